@@ -1,0 +1,112 @@
+"""Sample the time at which a diffusion first hits a boundary, exactly and with no grid."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from hitsim._boundary import Barrier, Boundary, Region, Slopes
+from hitsim._errors import IncompleteError, PluginError, PluginWarning, UnsupportedError
+from hitsim._functions import function
+from hitsim._law import Law
+from hitsim._parameters import Array, Values, parameter
+from hitsim._problem import Problem
+from hitsim._process import Motion, Process
+from hitsim._registry import register
+from hitsim._result import Result
+from hitsim._samples import Status
+from hitsim._sampling import sample, stream
+from hitsim._strategy import Room, Step, StepStrategy, Wall
+from hitsim._trace import Walk, trace
+from hitsim.hookspecs import hookimpl
+
+if TYPE_CHECKING:
+    from hitsim_barriers import Corridor, Curve, Level, Line, PiecewiseLinear
+    from hitsim_besq_additivity import BesqAdditivity, Bessel, SquaredBessel
+    from hitsim_domains import Ball, Box, BrownianMotionND, Domain
+    from hitsim_euler_bridge import Diffusion, EulerBridge
+    from hitsim_models import CIR, BrownianMotion, GeometricBrownianMotion, OrnsteinUhlenbeck
+    from hitsim_sphere_exit import SphereExit
+    from hitsim_tangent import Tangent
+    from hitsim_zero_start import ImageCurve, ZeroStart
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CIR",
+    "Array",
+    "Ball",
+    "Barrier",
+    "BesqAdditivity",
+    "Bessel",
+    "Boundary",
+    "Box",
+    "BrownianMotion",
+    "BrownianMotionND",
+    "Corridor",
+    "Curve",
+    "Diffusion",
+    "Domain",
+    "EulerBridge",
+    "GeometricBrownianMotion",
+    "ImageCurve",
+    "IncompleteError",
+    "Law",
+    "Level",
+    "Line",
+    "Motion",
+    "OrnsteinUhlenbeck",
+    "PiecewiseLinear",
+    "PluginError",
+    "PluginWarning",
+    "Problem",
+    "Process",
+    "Region",
+    "Result",
+    "Room",
+    "Slopes",
+    "SphereExit",
+    "SquaredBessel",
+    "Status",
+    "Step",
+    "StepStrategy",
+    "Tangent",
+    "UnsupportedError",
+    "Values",
+    "Walk",
+    "Wall",
+    "ZeroStart",
+    "function",
+    "hookimpl",
+    "parameter",
+    "register",
+    "sample",
+    "stream",
+    "trace",
+]
+
+# The plugins import this package, so their classes are fetched on first use.
+_BUILT_IN = {
+    "hitsim_barriers": ("Corridor", "Curve", "Level", "Line", "PiecewiseLinear"),
+    "hitsim_besq_additivity": ("BesqAdditivity", "Bessel", "SquaredBessel"),
+    "hitsim_domains": ("Ball", "Box", "BrownianMotionND", "Domain"),
+    "hitsim_euler_bridge": ("Diffusion", "EulerBridge"),
+    "hitsim_models": ("CIR", "BrownianMotion", "GeometricBrownianMotion", "OrnsteinUhlenbeck"),
+    "hitsim_sphere_exit": ("SphereExit",),
+    "hitsim_tangent": ("Tangent",),
+    "hitsim_zero_start": ("ImageCurve", "ZeroStart"),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _BUILT_IN.items():
+            if name in names:
+                globals()[name] = value = getattr(import_module(module), name)
+                return value
+        if name in ("plot", "testing"):
+            return import_module(f"hitsim.{name}")
+        raise AttributeError(
+            f"module 'hitsim' has no attribute {name!r}", name=name, obj=import_module("hitsim")
+        )
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__", "hookspecs", "plot", "testing"]

@@ -1,0 +1,103 @@
+"""The coordinate that a walk is made in, and the state that shrinks as walkers finish."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+
+from hitsim._errors import PluginError
+from hitsim._parameters import Array, Parametrised, Values, take
+from hitsim._process import Motion, Process
+
+EPS = float(np.finfo(float).eps)
+FAR = 1e140
+"""The largest canonical distance: its square, times a heavy-tailed draw, must still be a float."""
+
+
+class PerWalker:
+    """State whose every array has a row for each live walker; anything else is shared."""
+
+    def subset(self, index: Array) -> Self:
+        new = object.__new__(type(self))
+        new.__dict__ = {name: _subset(value, index) for name, value in self.__dict__.items()}
+        return new
+
+
+def _subset(value: Any, index: Array) -> Any:
+    kind = type(value)
+    if kind is np.ndarray:
+        return value.take(index, axis=0) if value.ndim else value
+    if kind in _SHARED:
+        return value
+    if kind is list:
+        return [_subset(item, index) for item in value]
+    if kind is dict:
+        return {name: _subset(item, index) for name, item in value.items()}
+    if isinstance(value, PerWalker):
+        return value.subset(index)
+    return take(value, index) if isinstance(value, Parametrised) else value
+
+
+_SHARED = frozenset({bool, int, float, np.float64, type(None)})
+
+
+class Chart(PerWalker):
+    """A scalar process in its canonical coordinate or, given no motion, in its own.
+
+    Attributes:
+        low, high: The ends of the state space.
+        sign: -1 if the canonical coordinate falls as the process rises.
+        scale: The constant derivative of the change of space, or None if it varies.
+        flat: Whether the change of space is affine and on the whole line.
+    """
+
+    def __init__(self, process: Process, motion: Motion | None) -> None:
+        self.process = process
+        self.own = motion is None
+        motion = motion or Motion()
+        self.dim = motion.dim
+        self.drift = motion.drift
+        self.reversion = motion.reversion
+        self.drifts = bool(np.any(motion.drift))
+        self.reverts = bool(np.any(motion.reversion))
+        if self.reverts:
+            # A rate this small acts as zero on any walk, and spares every formula its limit.
+            self.reversion = np.where(np.abs(motion.reversion) < 1e-100, 1e-100, motion.reversion)[()]
+        if self.drifts and self.dim is not None:
+            raise PluginError(f"{type(process).__name__}.motion() gives a Bessel motion a drift: drop one")
+
+        bottom = self.outside(np.float64(-np.inf if self.dim is None else 0.0))
+        top = self.outside(np.float64(np.inf))
+        if not (np.all(bottom < top) or np.all(bottom > top)):
+            raise PluginError(
+                f"{type(process).__name__}.from_canonical must be monotone, in one direction for all "
+                f"samples, and defined at the ends of its range, but there it gives {bottom} and {top}"
+            )
+        self.sign = 1 if np.all(bottom < top) else -1
+        self.low, self.high = (bottom, top) if self.sign > 0 else (top, bottom)
+        least, most = (1.0, 1.0) if self.own else self.stretch(self.low, self.high)
+        self.scale = most if np.all(least == most) and np.all((most > 0) & (most < np.inf)) else None
+        self.flat = self.scale is not None and self.dim is None
+
+    def inside(self, x: Values) -> Values:
+        return x if self.own else self.process.to_canonical(x)
+
+    def outside(self, y: Values) -> Values:
+        return y if self.own else self.process.from_canonical(y)
+
+    def stretch(self, a: Values, b: Values) -> tuple[Values, Values]:
+        return self.process.stretch(np.clip(a, -FAR, FAR), np.clip(b, -FAR, FAR))
+
+    def clip(self, x: Values) -> Values:
+        return np.minimum(np.maximum(x, self.low), self.high)
+
+    def level(self, value: Values) -> Values:
+        """The canonical position of a barrier at `value`: infinite where the process cannot be."""
+        if self.flat:
+            return self.inside(value)
+        clipped = self.clip(value)
+        level = self.inside(clipped)
+        if self.dim is None:
+            return level
+        return np.where((level == 0) & ((clipped != value) | (self.dim >= 2)), -np.inf, level)[()]

@@ -1,0 +1,181 @@
+"""The walk: the one loop that every process, boundary and strategy goes through."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+
+import attrs
+import numpy as np
+
+from hitsim._errors import PluginError
+from hitsim._frames import Frame, frames
+from hitsim._parameters import Array, Values
+from hitsim._problem import Problem
+from hitsim._samples import Samples, Status
+from hitsim._strategy import Room, Step, StepStrategy
+
+SCOUT_AFTER, SCOUTS = 5_000, 256
+"""After so many steps a few walkers go on alone first, so that a hopeless run fails early."""
+
+Observer = Callable[[Frame, Room | None, Step | None], None]
+"""Called with the walkers at the start, and after each step with its room and the step."""
+
+
+class _Abandoned(Exception):
+    """The block cannot be finished, for the reason given."""
+
+
+@attrs.define
+class Engine:
+    """Walks one block: a flat problem, whose samples go to `out`."""
+
+    problem: Problem
+    strategy: StepStrategy
+    rng: np.random.Generator
+    out: Samples
+    cancelled: threading.Event | None = None
+    observer: Observer | None = None
+    _overflowed: bool = False
+
+    def run(self) -> str | None:
+        """Fill `out`. Returns why some walks are unfinished, if any are."""
+        self.out.status[:] = Status.UNFINISHED
+        reason = None
+        # Infinite gaps and durations are ordinary here. NaN is caught where it matters, in the steps.
+        with np.errstate(all="ignore"):
+            try:
+                for frame in frames(self.problem, self.strategy.canonical) if self.problem.size else ():
+                    if self.observer:
+                        self.observer(frame, None, None)
+                    self._walk(self._sift(frame, 0), 0)
+            except _Abandoned as stop:
+                reason = str(stop)
+        if self._overflowed:
+            reason = reason or (
+                "some walks went beyond floating point with no hit. The tail is too heavy, or the process "
+                "escapes in a way that the boundary's bounds cannot prove. Set a horizon"
+            )
+        if reason:
+            self.out.blank_unfinished()
+        return reason
+
+    def _walk(self, frame: Frame | None, steps: int) -> None:
+        while frame is not None:
+            if self.cancelled is not None and self.cancelled.is_set():
+                raise CancelledError
+            if steps >= self.problem.max_steps:
+                raise _Abandoned(
+                    f"{self.strategy.name!r} passed max_steps={steps}. The likely cause is a rare event, "
+                    "a loose max_slope, or a strategy that does not suit the problem. "
+                    'Set a horizon, use strategy="auto", or raise max_steps'
+                )
+            if steps == SCOUT_AFTER and len(frame.time) > SCOUTS:
+                self._walk(_part(frame, np.arange(SCOUTS)), steps)
+                frame = _part(frame, np.arange(SCOUTS, len(frame.time)))
+            steps += 1
+            frame = self._step(frame, steps)
+            frame = frame and self._sift(frame, steps)
+
+    def _step(self, frame: Frame, steps: int) -> Frame | None:
+        room = frame.room()
+        step = self.strategy.step(self.rng, room)
+        longest = self._check(room, step)
+        frame.memory = step.memory
+        for name, value in step.info.items():
+            frame.totals[name] = frame.totals.get(name, 0) + value
+        if longest == np.inf:
+            gone = step.elapsed == np.inf
+            self._record(_part(frame, np.flatnonzero(gone)), steps, Status.NEVER, np.inf, np.nan)
+            rest = np.flatnonzero(~gone)
+            if not len(rest):
+                return None
+            frame, room = _part(frame, rest), room.take(rest)
+            info = {name: np.broadcast_to(value, gone.shape)[rest] for name, value in step.info.items()}
+            step = Step(step.elapsed[rest], step.position[rest], info=info)
+        frame.advance(step)
+        if self.observer:
+            self.observer(frame, room, step)
+        return frame
+
+    def _sift(self, frame: Frame, steps: int) -> Frame | None:
+        """Record the walkers that have finished, and return the others."""
+        ended = frame.near()
+        if ended.any():
+            hit = frame if ended.all() else _part(frame, np.flatnonzero(ended))
+            positions, side, inside = hit.landing()
+            if not np.all(inside):
+                raise self._fault(
+                    "a position that is NaN or past the boundary. Keep the step within the room's walls, "
+                    f"or mend the bounds of {type(self.problem.boundary).__name__} and the change of space "
+                    f"of {type(self.problem.process).__name__}"
+                )
+            self._record(hit, steps, Status.HIT, hit.time, positions, side)
+            if hit is frame:
+                return None
+        for status, mask in (
+            (Status.CENSORED, frame.bounded and frame.time >= frame.horizon),
+            (Status.NEVER, frame.escaped()),
+            (Status.UNFINISHED, frame.overflowed()),
+        ):
+            if mask is not False and (mask := mask & ~ended).any():
+                part = _part(frame, np.flatnonzero(mask))
+                self._record(
+                    part, steps, status, np.inf, part.where() if status == Status.CENSORED else np.nan
+                )
+                self._overflowed |= status == Status.UNFINISHED
+                ended = ended | mask
+        if not ended.any():
+            return frame
+        rest = np.flatnonzero(~ended)
+        return _part(frame, rest) if len(rest) else None
+
+    def _record(
+        self, frame: Frame, steps: int, status: Status, times: Values, positions: Values, side: Values = 0
+    ) -> None:
+        out, index = self.out, slice(None) if frame.index is None else frame.index
+        out.times[index] = times
+        out.positions[index] = positions
+        out.status[index] = status
+        out.side[index] = side
+        out.steps[index] = steps
+        for name, total in frame.totals.items():
+            out.counter(name)[index] = total
+
+    def _check(self, room: Room, step: Step) -> float:
+        """Stop a step that breaks the contract. Returns its longest time."""
+        if not isinstance(step, Step):
+            raise self._fault(f"{type(step).__name__}, not a hitsim.Step")
+        shapes = (
+            ("elapsed", step.elapsed, room.time.shape),
+            ("position", step.position, room.position.shape),
+        )
+        for name, value, shape in shapes:
+            if not isinstance(value, np.ndarray) or value.shape != shape or value.dtype != np.float64:
+                found = f"{np.asarray(value).dtype} of shape {np.shape(value)}"
+                raise self._fault(f"{name} as {found}, not as a float64 array of shape {shape}")
+        if step.memory is not None and np.shape(step.memory)[:1] != room.time.shape:
+            raise self._fault(f"memory of shape {np.shape(step.memory)}, not a row for each walker")
+        for name, value in step.info.items():
+            if np.shape(value) not in ((), room.time.shape):
+                raise self._fault(f"info[{name!r}] of shape {np.shape(value)}, not a number for each walker")
+        if not step.elapsed.min() >= 0:
+            raise self._fault("an elapsed time that is negative or NaN")
+        longest, allowed = step.elapsed.max(), room.duration * (1 + 1e-12)
+        if np.any(step.elapsed > allowed) if np.ndim(allowed) else longest > allowed:
+            raise self._fault("an elapsed time beyond room.duration. End the step at the duration")
+        if room.dim is not None and step.position.min() < 0:
+            raise self._fault("a negative position for a Bessel process")
+        return float(longest)
+
+    def _fault(self, what: str) -> PluginError:
+        strategy = self.strategy
+        return PluginError(f"strategy {strategy.name!r} ({type(strategy).__name__}) returned {what}")
+
+
+def _part(frame: Frame, index: Array) -> Frame:
+    part = frame.subset(index)
+    if frame.index is None:
+        part.index = index
+    return part

@@ -1,0 +1,45 @@
+"""The errors and warnings that callers can tell apart."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hitsim._result import Result
+
+
+class UnsupportedError(ValueError):
+    """The problem is valid, but the strategy asked for cannot serve it, or no law is known for it."""
+
+
+class PluginError(RuntimeError):
+    """A plugin broke the contract, or two plugins claim one name."""
+
+
+class PluginWarning(UserWarning):
+    """An installed plugin could not be loaded. The others work."""
+
+
+class IncompleteError(RuntimeError):
+    """Some walks could not be finished.
+
+    Attributes:
+        result: All samples, with `Status.UNFINISHED` and a time of NaN for those that did not
+            finish. The finished ones are the shorter walks, so alone they are a biased sample.
+    """
+
+    def __init__(self, message: str, result: Result) -> None:
+        super().__init__(message)
+        self.result = result
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.result)
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known name nearest to `word`, or all of them."""
+    names = {name.lower(): name for name in sorted(known)}
+    close = difflib.get_close_matches(word.lower(), names, n=1)
+    return f"Did you mean {names[close[0]]!r}?" if close else f"Choose from: {', '.join(names.values())}."

@@ -1,0 +1,83 @@
+"""When a walker is gone for good: bounds on the chance that it ever hits a barrier.
+
+A walker is given up only when the bound is under 2**-53. The bounds are crude, which costs little,
+because an escaping walker's gap grows geometrically.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hitsim._chart import Chart
+from hitsim._forecast import NEGLIGIBLE, excess
+from hitsim._parameters import Array, Values
+from hitsim._rail import Rail
+
+
+def may_escape(chart: Chart, rails: list[Rail]) -> bool:
+    """False where every walker is sure to hit, so that the walk need not look."""
+    if chart.own:
+        return False
+    if chart.dim is not None and np.any(chart.dim == 0):
+        return True
+    for rail in rails:
+        slopes = rail.barrier.slopes(np.float64(0.0), np.float64(1.0))
+        if np.all((slopes.until == np.inf) & (rail.closing(slopes) >= 0) & np.isfinite(rail.value)):
+            within_reach = np.all(np.isfinite(chart.level(rail.value)))
+            pulled_back = np.all(chart.reversion > 1e-100) or (
+                chart.dim is not None and rail.side == chart.sign
+            )
+            if within_reach and pulled_back:
+                return False
+    fixed = [rail for rail in rails if rail.constant and np.all(np.isfinite(chart.level(rail.value)))]
+    return len(fixed) < 2
+
+
+def escaped(chart: Chart, rails: list[Rail], time: Array, y: Array) -> Values:
+    """Which walkers, at the canonical positions `y`, will never hit any of the rails."""
+    closings = []
+    for rail in rails:
+        slopes = rail.slopes(time, np.float64(0.0))
+        closings.append(np.where(slopes.until == np.inf, rail.closing(slopes), np.nan)[()])
+    if len(rails) == 2 and chart.flat and not np.any(closings[0] + closings[1] < 0):
+        # Between two barriers that do not part, only one at infinity leaves a way out.
+        if all(np.all(np.isfinite(rail.value)) for rail in rails):
+            return False
+    gone: Values = True
+    for rail, closing in zip(rails, closings, strict=True):
+        gone = gone & _clear_of(chart, rail, closing, y)
+        if not np.any(gone):
+            return False
+    return gone
+
+
+def _clear_of(chart: Chart, rail: Rail, closing: Values, y: Array) -> Values:
+    sign, kappa, dim = rail.side * chart.sign, chart.reversion, chart.dim
+    level = chart.level(rail.value)
+    gap = sign * (level - y)
+    clear = (gap == np.inf) & ((closing <= 0) | np.isinf(rail.value))
+
+    # A line that bounds the barrier for ever, and the drift toward it at half the gap.
+    behind, ahead = (chart.high, chart.low) if rail.side > 0 else (chart.low, chart.high)
+    edge = chart.clip(rail.value)
+    speed = closing * np.where(closing > 0, chart.stretch(edge, ahead)[1], chart.stretch(edge, behind)[0])
+    speed = np.where(closing == 0, 0.0, speed)
+    half = y + sign * gap / 2
+    toward = sign * (chart.drift - kappa * half)
+    if dim is not None:
+        toward = toward + np.maximum(sign * (dim - 1) / (2 * half), 0.0)
+    net = toward + np.where(kappa < 0, np.maximum(speed, 0.0), speed)
+    free = kappa <= 1e-100
+    clear = clear | (free & (gap < np.inf) & (gap * net < -100))
+
+    if dim is not None:
+        clear = clear | ((dim == 0) & (y == 0) & (closing <= 0))
+        if sign < 0:
+            clear = clear | (free & (closing <= 0) & ((dim - 2) * np.log(y / level) > NEGLIGIBLE))
+    if chart.reverts:
+        # Crossings are rare until the barrier has receded 30 / sqrt(kappa) more, and nil after that.
+        wait = np.abs((chart.outside(level + sign * 30 / np.sqrt(kappa)) - rail.value) / closing)
+        clear = clear | (
+            (closing < 0) & (excess(chart, sign, y, level) > NEGLIGIBLE + np.log1p(kappa * wait))
+        )
+    return clear

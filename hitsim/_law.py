@@ -1,0 +1,7 @@
+"""Exact laws of the hitting time."""
+
+from abc import ABC
+
+
+class Law(ABC):
+    """The exact law of a hitting time."""

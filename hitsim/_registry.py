@@ -1,0 +1,179 @@
+"""The classes known by name: from the `hitsim` entry-point group, and registered by hand."""
+
+from __future__ import annotations
+
+import inspect
+import re
+import threading
+import warnings
+from collections.abc import Iterable
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any, Literal, TypeVar
+
+import attrs
+import pluggy
+
+from hitsim import hookspecs
+from hitsim._boundary import Boundary
+from hitsim._errors import PluginError, PluginWarning, suggestion
+from hitsim._law import Law
+from hitsim._process import Process
+from hitsim._strategy import StepStrategy
+
+Kind = Literal["process", "boundary", "strategy", "law"]
+KINDS: dict[Kind, tuple[type, str]] = {
+    "process": (Process, "hitsim_processes"),
+    "boundary": (Boundary, "hitsim_boundaries"),
+    "strategy": (StepStrategy, "hitsim_strategies"),
+    "law": (Law, "hitsim_laws"),
+}
+T = TypeVar("T", bound=type)
+
+
+@attrs.frozen
+class Entry:
+    kind: Kind
+    name: str
+    cls: type
+    owner: str
+
+
+@attrs.frozen
+class Plugin:
+    """An entry point, with what it offers or why it failed."""
+
+    name: str
+    distribution: str
+    entries: tuple[Entry, ...] = ()
+    error: str | None = None
+
+
+def strategy_name(name: str) -> str:
+    return re.sub(r"[-_\s]+", "-", name.strip().lower())
+
+
+def _entry(cls: object, owner: str, kinds: Iterable[Kind] = KINDS) -> Entry:
+    kind = next((kind for kind in kinds if isinstance(cls, type) and issubclass(cls, KINDS[kind][0])), None)
+    if kind is None or not isinstance(cls, type):
+        raise TypeError(
+            f"{cls!r} is not a subclass of {' or '.join(KINDS[kind][0].__name__ for kind in kinds)}"
+        )
+    if inspect.isabstract(cls):
+        missing = ", ".join(sorted(cls.__abstractmethods__))  # type: ignore[attr-defined]
+        raise TypeError(f"{cls.__name__} does not implement {missing}")
+    if kind != "strategy":
+        return Entry(kind, cls.__name__, cls, owner)
+    name = getattr(cls, "name", None)
+    if not isinstance(name, str) or strategy_name(name) in ("", "auto"):
+        raise TypeError(f'{cls.__name__} needs a class attribute `name` other than "auto", such as "my-step"')
+    return Entry(kind, strategy_name(name), cls, owner)
+
+
+def _distribution(point: EntryPoint) -> str:
+    return f"{point.dist.name} {point.dist.version}" if point.dist else "an unknown distribution"
+
+
+def _load(point: EntryPoint) -> Plugin:
+    """Load one plugin, with a manager of its own, so that nothing that it does can hide another."""
+    plugin = Plugin(point.name, _distribution(point))
+    owner = f"plugin {plugin.name!r} of {plugin.distribution}"
+    try:
+        manager = pluggy.PluginManager("hitsim")
+        manager.add_hookspecs(hookspecs)
+        module = point.load()
+        manager.register(module, point.name)
+        manager.check_pending()
+        if not manager.get_hookcallers(module):
+            raise TypeError("it implements no hook; mark each with @hitsim.hookimpl")
+        entries = tuple(
+            _entry(cls, owner, [kind])
+            for kind, (_, hook) in KINDS.items()
+            for offered in getattr(manager.hook, hook)()
+            for cls in offered
+        )
+    except (Exception, SystemExit) as error:
+        return attrs.evolve(plugin, error=" ".join(f"{type(error).__name__}: {error}".split()))
+    return attrs.evolve(plugin, entries=entries)
+
+
+class Registry:
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._plugins: list[Plugin] | None = None
+        self._by_hand: list[Entry] = []
+
+    def plugins(self) -> list[Plugin]:
+        """The installed plugins, loaded at the first call, in sorted order."""
+        with self._lock:
+            if self._plugins is None:
+                # Set first, for a plugin that uses the registry while it is imported.
+                self._plugins = loaded = []
+                try:
+                    points = entry_points(group="hitsim")
+                    for point in sorted(
+                        points, key=lambda each: (each.name, _distribution(each), each.value)
+                    ):
+                        loaded.append(_load(point))
+                except BaseException:
+                    self._plugins = None
+                    raise
+                for plugin in loaded:
+                    if plugin.error:
+                        message = f"hitsim plugin {plugin.name!r} of {plugin.distribution} failed to load"
+                        warnings.warn(f"{message}: {plugin.error}", PluginWarning, stacklevel=2)
+            return self._plugins
+
+    def entries(self, kind: Kind) -> list[Entry]:
+        found = [entry for plugin in self.plugins() for entry in plugin.entries] + self._by_hand
+        return [entry for entry in found if entry.kind == kind]
+
+    def add(self, entry: Entry) -> None:
+        with self._lock:
+            # A notebook cell that is run again defines a new class in the old one's place.
+            stale = [old for old in self._by_hand if (old.kind, old.owner) == (entry.kind, entry.owner)]
+            _unique([*(old for old in self.entries(entry.kind) if old not in stale), entry], entry.name)
+            self._by_hand = [*(old for old in self._by_hand if old not in stale), entry]
+
+
+def _unique(entries: list[Entry], name: str) -> Any:
+    first, *others = (entry for entry in entries if entry.name == name)
+    for other in others:
+        if other.cls is not first.cls:
+            raise PluginError(
+                f"the {first.kind} name {name!r} is claimed by both {first.owner} and {other.owner}: "
+                "rename or uninstall one, or pass an instance"
+            )
+    return first.cls
+
+
+REGISTRY = Registry()
+
+
+def classes(kind: Kind) -> dict[str, Any]:
+    """All classes of a kind, by name."""
+    entries = REGISTRY.entries(kind)
+    return {name: _unique(entries, name) for name in sorted({entry.name for entry in entries})}
+
+
+def lookup(kind: Kind, name: str) -> Any:
+    """One class by name. A clash over some other name does not matter."""
+    entries = REGISTRY.entries(kind)
+    names = {entry.name for entry in entries}
+    key = strategy_name(name) if kind == "strategy" else name
+    if key not in names:
+        known = names | {"auto"} if kind == "strategy" else names
+        raise ValueError(f"unknown {kind} {name!r}. {suggestion(key, known)}")
+    return _unique(entries, key)
+
+
+def register(cls: T) -> T:
+    """Make a process, boundary, strategy or law class known by name, with no entry point.
+
+    It returns the class, so it works as a decorator. Defining the class again replaces it.
+
+    Raises:
+        PluginError: If another class has the name.
+    """
+    place = f"{getattr(cls, '__module__', '')}.{getattr(cls, '__qualname__', '')}"
+    REGISTRY.add(_entry(cls, f"{place}, registered by hand"))
+    return cls
