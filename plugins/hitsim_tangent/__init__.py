@@ -1,0 +1,12 @@
+"""The fast walk: near a barrier, the Brownian part of the process runs to a straight line."""
+
+import hitsim
+from hitsim_tangent._lines import crossing_time
+from hitsim_tangent._strategy import Tangent
+
+__all__ = ["Tangent", "crossing_time"]
+
+
+@hitsim.hookimpl
+def hitsim_strategies() -> list[type[hitsim.StepStrategy]]:
+    return [Tangent]

@@ -1,0 +1,61 @@
+"""A room as plain arrays, and the branching of a vectorised step."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hitsim import Array, Room, Values
+
+Outcome = tuple[Array, ...]
+"""The time elapsed and the new position, then the new memory if the step keeps one."""
+
+
+class Cell(NamedTuple):
+    """Each walker's start and its straight walls. A missing wall has an infinite gap."""
+
+    x: Array
+    dim: Values
+    up: Values
+    up_speed: Values
+    down: Values
+    down_speed: Values
+    duration: Values
+    memory: Values = np.nan
+
+    @classmethod
+    def of(cls, room: Room) -> Cell:
+        up, down = ((wall.gap, wall.speed) if wall else (np.inf, 0.0) for wall in (room.upper, room.lower))
+        memory = np.nan if room.memory is None else room.memory
+        return cls(room.position, room.dim, *up, *down, room.duration, memory)
+
+    def take(self, index: Array) -> Cell:
+        return Cell(*(pick(values, index) for values in self))
+
+
+Move = Callable[[np.random.Generator, Cell], Outcome]
+
+
+def pick(values: Values, index: Array) -> Values:
+    return values.take(index) if type(values) is np.ndarray and values.ndim else values
+
+
+def either(rng: np.random.Generator, cell: Cell, mask: Values, chosen: Move, other: Move) -> Outcome:
+    """Move the walkers of `mask` one way, and the rest another."""
+    count = np.count_nonzero(mask)
+    if count == 0:
+        return other(rng, cell)
+    if count == np.size(mask):
+        return chosen(rng, cell)
+    parts = [(index := np.flatnonzero(mask), chosen(rng, cell.take(index)))]
+    parts += [(index := np.flatnonzero(~mask), other(rng, cell.take(index)))]
+    lengths = [len(outcome) for _, outcome in parts]
+    merged = [
+        np.empty(len(mask)) if k < min(lengths) else np.full(len(mask), np.nan) for k in range(max(lengths))
+    ]
+    for index, outcome in parts:
+        for whole, values in zip(merged, outcome, strict=False):
+            whole[index] = values
+    return tuple(merged)

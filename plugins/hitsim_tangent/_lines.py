@@ -1,0 +1,128 @@
+"""Standard Brownian motion against one straight line or two."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hitsim import Array, Values
+from hitsim_tangent._cell import Cell, Outcome, either, pick
+
+UNLIKELY = 8.4
+"""Standard deviations that a path covers, in either direction, with probability under 2**-53."""
+
+
+def _passage_time(rng: np.random.Generator, gap: Array, drift: Values) -> Array:
+    """The time to cover `gap` with a drift >= 0 toward it: an inverse Gaussian variate.
+
+    This is the method of Michael, Schucany and Haas, in a form that does not cancel for a small drift.
+    """
+    pull = gap * drift
+    half = 0.5 * rng.standard_normal(len(gap)) ** 2
+    root = pull + half + np.sqrt(half * (half + 2 * pull))
+    time = gap**2 / root
+    late = np.flatnonzero(rng.random(len(gap)) * (root + pull) > root)
+    time[late] *= (root.take(late) / pull.take(late)) ** 2
+    return time
+
+
+def crossing_time(rng: np.random.Generator, gap: Array, end_gap: Array, duration: Values) -> Array:
+    """When a standard Brownian bridge first meets a line, given that it does.
+
+    The bridge starts `gap` short of the line, and is `end_gap` short of it after `duration`.
+    """
+    return duration / (1 + duration / _passage_time(rng, gap, np.abs(end_gap) / duration))
+
+
+def to_level(rng: np.random.Generator, gap: Array, duration: Array) -> tuple[Array, Array]:
+    """The time and the move of a step toward a line at rest, with no branch.
+
+    The running maximum M at time t has the law of sqrt(t) |Z|, which also gives the hitting time;
+    and given M, (2 M - B_t)**2 is M**2 + 2 t E.
+    """
+    normal = np.abs(rng.standard_normal(len(gap)))
+    arrival = (gap / normal) ** 2
+    elapsed = np.minimum(arrival, duration)
+    short = arrival > duration
+    spread = np.sqrt(normal**2 + 2 * short * rng.standard_exponential(len(gap)))
+    return elapsed, (2 * normal - spread) * np.sqrt(elapsed)
+
+
+def brownian_step(rng: np.random.Generator, cell: Cell) -> Outcome:
+    """Run to a wall, or for as long as the cell allows."""
+    return either(rng, cell, (cell.up < np.inf) & (cell.down < np.inf), _between, _one_sided)
+
+
+def _one_sided(rng: np.random.Generator, cell: Cell) -> Outcome:
+    return either(rng, cell, cell.up < np.inf, _upward, _downward)
+
+
+def _downward(rng: np.random.Generator, cell: Cell) -> Outcome:
+    elapsed, position = _upward(rng, cell._replace(x=-cell.x, up=cell.down, up_speed=cell.down_speed))
+    return elapsed, -position
+
+
+def _upward(rng: np.random.Generator, cell: Cell) -> Outcome:
+    cell = cell._replace(up=np.broadcast_to(cell.up, cell.x.shape))
+    return either(rng, cell, cell.duration == np.inf, _for_ever, _for_a_while)
+
+
+def _for_ever(rng: np.random.Generator, cell: Cell) -> Outcome:
+    # A receding line is hit with probability exp(-2 gap speed), and then as if it were closing in.
+    elapsed = _passage_time(rng, cell.up, np.abs(cell.up_speed))
+    if np.any(cell.up_speed < 0):
+        elapsed[rng.standard_exponential(len(elapsed)) < -2 * cell.up * cell.up_speed] = np.inf
+    return elapsed, cell.x + (cell.up - cell.up_speed * elapsed)
+
+
+def _for_a_while(rng: np.random.Generator, cell: Cell) -> Outcome:
+    gap, speed, count = cell.up, cell.up_speed, len(cell.x)
+    elapsed = np.full(count, cell.duration)
+    move = np.sqrt(cell.duration) * rng.standard_normal(count)
+    end_gap = gap - speed * cell.duration - move
+    crossed = 2 * gap * end_gap <= rng.standard_exponential(count) * cell.duration
+    _stop_on_line(rng, np.flatnonzero(crossed), 1.0, gap, speed, end_gap, elapsed, move)
+    return elapsed, cell.x + move
+
+
+def _between(rng: np.random.Generator, cell: Cell) -> Outcome:
+    """A step too short to touch both lines, so that touching one and touching the other add up."""
+    up, down, up_speed, down_speed = cell.up, cell.down, cell.up_speed, cell.down_speed
+    count = len(cell.x)
+    # To touch both, the path must reach one line and then cross the cell. The lines' motion
+    # shortens that way by `closing` at most in unit time.
+    way = up + down + np.minimum(up, down)
+    fastest = np.maximum(up_speed, down_speed)
+    closing = np.maximum(fastest + np.maximum(up_speed + down_speed, 0.0), 0.0)
+    root = way / (UNLIKELY / 2 + np.sqrt(UNLIKELY**2 / 4 + closing * way))
+    if np.ndim(cell.duration) or cell.duration < np.inf:
+        elapsed = np.minimum(root**2, cell.duration)
+        root = np.sqrt(elapsed)
+    else:
+        elapsed = root**2
+
+    move = root * rng.standard_normal(count)
+    up_end, down_end = up - up_speed * elapsed - move, down - down_speed * elapsed + move
+    rate, uniform = -2 / elapsed, rng.random(count)
+    # Far from a line the exponent would underflow, which is slow.
+    above = uniform < np.exp(np.maximum(up * up_end * rate, -60.0))
+    below = (1 - uniform <= np.exp(np.maximum(down * down_end * rate, -60.0))) & ~above
+    _stop_on_line(rng, np.flatnonzero(above), 1.0, up, up_speed, up_end, elapsed, move)
+    _stop_on_line(rng, np.flatnonzero(below), -1.0, down, down_speed, down_end, elapsed, move)
+    return elapsed, cell.x + move
+
+
+def _stop_on_line(
+    rng: np.random.Generator,
+    index: Array,
+    side: float,
+    gap: Array,
+    speed: Values,
+    end_gap: Array,
+    elapsed: Array,
+    move: Array,
+) -> None:
+    """Cut the steps `index` short, in place, where they first met the line."""
+    if len(index):
+        gap = gap.take(index)
+        elapsed[index] = time = crossing_time(rng, gap, end_gap.take(index), elapsed.take(index))
+        move[index] = side * (gap - pick(speed, index) * time)
