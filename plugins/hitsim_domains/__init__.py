@@ -1,0 +1,17 @@
+"""Brownian motion in space, and the domains that it leaves."""
+
+import hitsim
+from hitsim_domains._motion import BrownianMotionND
+from hitsim_domains._regions import Ball, Box, Domain
+
+__all__ = ["Ball", "Box", "BrownianMotionND", "Domain"]
+
+
+@hitsim.hookimpl
+def hitsim_processes() -> list[type[hitsim.Process]]:
+    return [BrownianMotionND]
+
+
+@hitsim.hookimpl
+def hitsim_boundaries() -> list[type[hitsim.Boundary]]:
+    return [Ball, Box, Domain]

@@ -1,0 +1,107 @@
+from __future__ import annotations
+
+import numbers
+from typing import Any
+
+import attrs
+import numpy as np
+
+from hitsim import Array, Problem, Room, Step, StepStrategy, Values
+from hitsim_euler_bridge._pace import CHANGE, Side, default_dt
+from hitsim_euler_bridge._scheme import Scheme, scheme_for
+from hitsim_tangent import crossing_time
+
+
+def _time_step(value: Any) -> float | None:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < np.inf:
+        raise ValueError(f"dt must be a finite number above 0, or None to have it chosen, but got {value!r}")
+    return float(value)
+
+
+@attrs.frozen(kw_only=True)
+class EulerBridge(StepStrategy):
+    """Time steps, with a Brownian-bridge test for a crossing within each. Its bias is of order dt.
+
+    Attributes:
+        dt: The time step. By default each walker's adapts, to keep the bias under about 0.5%.
+    """
+
+    name = "euler-bridge"
+    exact = False
+    canonical = False
+
+    dt: float | None = attrs.field(default=None, converter=_time_step)
+
+    def refusal(self, problem: Problem) -> str | None:
+        if problem.spatial:
+            return "it needs a scalar process"
+        if problem.motion is not None and problem.motion.dim is not None:
+            lower, start, _ = problem.levels()
+            if np.any((lower == 0) & (start > 0)):
+                return "its bridge test cannot see a Bessel motion reach zero"
+        return None
+
+    def expected_steps(self, problem: Problem) -> float:
+        if not (relaxations := problem.relaxations()):
+            return 0.0
+        assert problem.motion is not None
+        return relaxations / (
+            CHANGE if self.dt is None else self.dt * float(np.max(problem.motion.reversion))
+        )
+
+    def step(self, rng: np.random.Generator, room: Room) -> Step:
+        scheme, t = scheme_for(room.process), room.time
+        y = scheme.inside(room.position)
+        drift, noise = scheme.coefficients(t, y)
+        _check_coefficients(room, drift, noise)
+        sides = _sides(scheme, room, y)
+        if self.dt is None:
+            dt, memory = default_dt(scheme, room, y, drift, noise, sides)
+        else:
+            dt, memory = np.minimum(np.full(len(t), self.dt), room.duration), None
+        if room.lower and room.upper:
+            # Stop short of where the barriers may meet, past which neither is an edge.
+            closing = np.maximum(room.lower.speed + room.upper.speed, 0.0)
+            dt = np.minimum(dt, 0.5 * (room.lower.gap + room.upper.gap) / closing)
+
+        end = scheme.move(rng, y, drift, noise, dt)
+        elapsed, position = dt.copy(), np.array(scheme.outside(end))
+        for side in sides:
+            level = scheme.level(side.barrier.at(t + dt)) if side.moves else side.level
+            # With no noise the path is a straight line, which a very thin bridge stands in for.
+            width = np.maximum(noise * np.sqrt(dt), 1e-12 * side.gap)
+            gap, end_gap = side.gap / width, side.sign * (level - end) / width
+            # A barrier that enters the state space during the step is met only if it ends past the walker.
+            crossed = (2 * gap * end_gap <= rng.standard_exponential(len(t))) | (
+                side.sign * (level - end) <= 0
+            )
+            if len(index := np.flatnonzero(crossed)):
+                share = np.fmin(crossing_time(rng, gap[index], end_gap[index], 1.0), 1.0)
+                first = share * dt[index] <= elapsed[index]
+                index = index[first]
+                elapsed[index] = share[first] * dt[index]
+                position[index] = np.broadcast_to(side.barrier.at(t + elapsed), t.shape)[index]
+        return Step(elapsed, position, memory=memory)
+
+
+def _sides(scheme: Scheme, room: Room, y: Array) -> list[Side]:
+    sides = []
+    for side, wall in ((-1, room.lower), (1, room.upper)):
+        if wall is not None and wall.barrier is not None:
+            level, slopes = scheme.level(wall.barrier.at(room.time)), wall.barrier.slopes(room.time, wall.gap)
+            moves = bool(np.any(slopes.min_slope) or np.any(slopes.max_slope))
+            sides.append(Side(wall.barrier, side * scheme.sign, level, np.abs(level - y), moves))
+    return sides
+
+
+def _check_coefficients(room: Room, drift: Values, noise: Values) -> None:
+    for name, value in (("drift", drift), ("diffusion", noise)):
+        if not np.all(np.isfinite(value)):
+            at = np.argmax(np.broadcast_to(~np.isfinite(value), room.time.shape))
+            raise ValueError(
+                f"the {name} of {type(room.process).__name__} is NaN or infinite at t={room.time[at]:g}, "
+                f"x={room.position[at]:g}. A time step can leave the state space, so define it for every x, "
+                "as in np.sqrt(np.maximum(x, 0))"
+            )
