@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from hitsim._boundary import Barrier, Boundary, Region, Slopes
 from hitsim._errors import IncompleteError, PluginError, PluginWarning, UnsupportedError
 from hitsim._functions import function
-from hitsim._law import Law
+from hitsim._law import Law, law
 from hitsim._parameters import Array, Values, parameter
 from hitsim._problem import Problem
 from hitsim._process import Motion, Process
@@ -14,6 +14,7 @@ from hitsim._registry import register
 from hitsim._result import Result
 from hitsim._samples import Status
 from hitsim._sampling import sample, stream
+from hitsim._storage import load
 from hitsim._strategy import Room, Step, StepStrategy, Wall
 from hitsim._trace import Walk, trace
 from hitsim.hookspecs import hookimpl
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from hitsim_besq_additivity import BesqAdditivity, Bessel, SquaredBessel
     from hitsim_domains import Ball, Box, BrownianMotionND, Domain
     from hitsim_euler_bridge import Diffusion, EulerBridge
+    from hitsim_inversion import Inversion
     from hitsim_models import CIR, BrownianMotion, GeometricBrownianMotion, OrnsteinUhlenbeck
     from hitsim_sphere_exit import SphereExit
     from hitsim_tangent import Tangent
@@ -49,6 +51,7 @@ __all__ = [
     "GeometricBrownianMotion",
     "ImageCurve",
     "IncompleteError",
+    "Inversion",
     "Law",
     "Level",
     "Line",
@@ -76,6 +79,8 @@ __all__ = [
     "ZeroStart",
     "function",
     "hookimpl",
+    "law",
+    "load",
     "parameter",
     "register",
     "sample",
@@ -89,6 +94,7 @@ _BUILT_IN = {
     "hitsim_besq_additivity": ("BesqAdditivity", "Bessel", "SquaredBessel"),
     "hitsim_domains": ("Ball", "Box", "BrownianMotionND", "Domain"),
     "hitsim_euler_bridge": ("Diffusion", "EulerBridge"),
+    "hitsim_inversion": ("Inversion",),
     "hitsim_models": ("CIR", "BrownianMotion", "GeometricBrownianMotion", "OrnsteinUhlenbeck"),
     "hitsim_sphere_exit": ("SphereExit",),
     "hitsim_tangent": ("Tangent",),

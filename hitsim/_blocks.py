@@ -11,6 +11,7 @@ from contextlib import ExitStack, closing
 from typing import Any
 
 import attrs
+import numpy as np
 
 from hitsim._engine import Engine
 from hitsim._problem import Problem, whole_number
@@ -36,6 +37,9 @@ def walk_block(
     out: Samples | None = None,
     cancelled: threading.Event | None = None,
 ) -> Walked:
+    # glibc hands freed memory back to the system beyond twice the largest block that it has unmapped.
+    # Freeing this untouched one keeps each step from faulting its temporaries in again.
+    np.empty(31 * 2**20, np.uint8)
     out = out or Samples.empty(problem.size, space_shape(problem))
     return out, Engine(problem, strategy, block_generator(key, number), out, cancelled).run()
 
@@ -112,7 +116,7 @@ def _in_flight(
 
     try:
         for rows, task in tasks:
-            pending.append((rows, executor.submit(walk_block, *task, cancelled)))
+            pending.append((rows, executor.submit(walk_block, *(*task, cancelled))))
             if len(pending) >= most:
                 yield oldest()
         while pending:

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from hitsim._errors import PluginError
-from hitsim._parameters import Array, Parametrised, Values, take
+from hitsim._parameters import Array, Parametrised, Values, batch_shapes, take
 from hitsim._process import Motion, Process
 
 EPS = float(np.finfo(float).eps)
@@ -20,18 +20,22 @@ class PerWalker:
 
     def subset(self, index: Array) -> Self:
         new = object.__new__(type(self))
-        new.__dict__ = {name: _subset(value, index) for name, value in self.__dict__.items()}
+        new.__dict__ = state = self.__dict__.copy()
+        for name, value in state.items():
+            if type(value) not in _SHARED:
+                state[name] = _subset(value, index)
         return new
+
+
+_SHARED = frozenset({bool, int, float, np.float64, type(None)})
 
 
 def _subset(value: Any, index: Array) -> Any:
     kind = type(value)
     if kind is np.ndarray:
         return value.take(index, axis=0) if value.ndim else value
-    if kind in _SHARED:
-        return value
     if kind is list:
-        return [_subset(item, index) for item in value]
+        return [item if type(item) in _SHARED else _subset(item, index) for item in value]
     if kind is dict:
         return {name: _subset(item, index) for name, item in value.items()}
     if isinstance(value, PerWalker):
@@ -39,7 +43,14 @@ def _subset(value: Any, index: Array) -> Any:
     return take(value, index) if isinstance(value, Parametrised) else value
 
 
-_SHARED = frozenset({bool, int, float, np.float64, type(None)})
+def every(mask: Values) -> bool:
+    """`np.all`, without its microseconds of overhead, which the last steps of a block are made of."""
+    return bool(mask.all() if type(mask) is np.ndarray else mask)
+
+
+def limited(bound: Values) -> bool:
+    """Whether a bound on time may be finite for some walker."""
+    return type(bound) is np.ndarray or bool(bound < np.inf)
 
 
 class Chart(PerWalker):
@@ -54,6 +65,7 @@ class Chart(PerWalker):
 
     def __init__(self, process: Process, motion: Motion | None) -> None:
         self.process = process
+        self.shared = not batch_shapes(process)
         self.own = motion is None
         motion = motion or Motion()
         self.dim = motion.dim
@@ -79,6 +91,9 @@ class Chart(PerWalker):
         least, most = (1.0, 1.0) if self.own else self.stretch(self.low, self.high)
         self.scale = most if np.all(least == most) and np.all((most > 0) & (most < np.inf)) else None
         self.flat = self.scale is not None and self.dim is None
+
+    def subset(self, index: Array) -> Self:
+        return self if self.shared else super().subset(index)
 
     def inside(self, x: Values) -> Values:
         return x if self.own else self.process.to_canonical(x)

@@ -9,6 +9,7 @@ from concurrent.futures import CancelledError
 import attrs
 import numpy as np
 
+from hitsim._chart import every, limited
 from hitsim._errors import PluginError
 from hitsim._frames import Frame, frames
 from hitsim._parameters import Array, Values
@@ -18,6 +19,9 @@ from hitsim._strategy import Room, Step, StepStrategy
 
 SCOUT_AFTER, SCOUTS = 5_000, 256
 """After so many steps a few walkers go on alone first, so that a hopeless run fails early."""
+
+LOOK_EVERY = 4
+"""The steps between two looks for walkers that have escaped."""
 
 Observer = Callable[[Frame, Room | None, Step | None], None]
 """Called with the walkers at the start, and after each step with its room and the step."""
@@ -102,10 +106,10 @@ class Engine:
     def _sift(self, frame: Frame, steps: int) -> Frame | None:
         """Record the walkers that have finished, and return the others."""
         ended = frame.near()
-        if ended.any():
-            hit = frame if ended.all() else _part(frame, np.flatnonzero(ended))
+        if count := np.count_nonzero(ended):
+            hit = frame if count == len(ended) else _part(frame, ended.nonzero()[0])
             positions, side, inside = hit.landing()
-            if not np.all(inside):
+            if not every(inside):
                 raise self._fault(
                     "a position that is NaN or past the boundary. Keep the step within the room's walls, "
                     f"or mend the bounds of {type(self.problem.boundary).__name__} and the change of space "
@@ -114,10 +118,11 @@ class Engine:
             self._record(hit, steps, Status.HIT, hit.time, positions, side)
             if hit is frame:
                 return None
+        overflowed = frame.overflowed()
         for status, mask in (
             (Status.CENSORED, frame.bounded and frame.time >= frame.horizon),
-            (Status.NEVER, frame.escaped()),
-            (Status.UNFINISHED, frame.overflowed()),
+            (Status.NEVER, (steps % LOOK_EVERY == 0 or overflowed is not False) and frame.escaped()),
+            (Status.UNFINISHED, overflowed),
         ):
             if mask is not False and (mask := mask & ~ended).any():
                 part = _part(frame, np.flatnonzero(mask))
@@ -128,7 +133,7 @@ class Engine:
                 ended = ended | mask
         if not ended.any():
             return frame
-        rest = np.flatnonzero(~ended)
+        rest = (~ended).nonzero()[0]
         return _part(frame, rest) if len(rest) else None
 
     def _record(
@@ -163,7 +168,7 @@ class Engine:
         if not step.elapsed.min() >= 0:
             raise self._fault("an elapsed time that is negative or NaN")
         longest, allowed = step.elapsed.max(), room.duration * (1 + 1e-12)
-        if np.any(step.elapsed > allowed) if np.ndim(allowed) else longest > allowed:
+        if limited(allowed) and not every(step.elapsed <= allowed):
             raise self._fault("an elapsed time beyond room.duration. End the step at the duration")
         if room.dim is not None and step.position.min() < 0:
             raise self._fault("a negative position for a Bessel process")

@@ -20,17 +20,11 @@ def may_escape(chart: Chart, rails: list[Rail]) -> bool:
         return False
     if chart.dim is not None and np.any(chart.dim == 0):
         return True
-    for rail in rails:
-        slopes = rail.barrier.slopes(np.float64(0.0), np.float64(1.0))
-        if np.all((slopes.until == np.inf) & (rail.closing(slopes) >= 0) & np.isfinite(rail.value)):
-            within_reach = np.all(np.isfinite(chart.level(rail.value)))
-            pulled_back = np.all(chart.reversion > 1e-100) or (
-                chart.dim is not None and rail.side == chart.sign
-            )
-            if within_reach and pulled_back:
-                return False
     fixed = [rail for rail in rails if rail.constant and np.all(np.isfinite(chart.level(rail.value)))]
-    return len(fixed) < 2
+    if len(fixed) != 1:
+        return not fixed
+    climbs = chart.dim is not None and fixed[0].side == chart.sign
+    return not (climbs or np.all(chart.reversion > 1e-100))
 
 
 def escaped(chart: Chart, rails: list[Rail], time: Array, y: Array) -> Values:
@@ -39,10 +33,9 @@ def escaped(chart: Chart, rails: list[Rail], time: Array, y: Array) -> Values:
     for rail in rails:
         slopes = rail.slopes(time, np.float64(0.0))
         closings.append(np.where(slopes.until == np.inf, rail.closing(slopes), np.nan)[()])
-    if len(rails) == 2 and chart.flat and not np.any(closings[0] + closings[1] < 0):
-        # Between two barriers that do not part, only one at infinity leaves a way out.
-        if all(np.all(np.isfinite(rail.value)) for rail in rails):
-            return False
+    fenced = len(rails) == 2 and chart.flat and all(rail.finite for rail in rails)
+    if fenced and not np.any(closings[0] + closings[1] < 0):
+        return False  # Two barriers that do not part leave no way out.
     gone: Values = True
     for rail, closing in zip(rails, closings, strict=True):
         gone = gone & _clear_of(chart, rail, closing, y)

@@ -9,7 +9,7 @@ import numpy as np
 
 from hitsim import _escape, _forecast
 from hitsim._boundary import Region
-from hitsim._chart import EPS, FAR, Chart, PerWalker
+from hitsim._chart import EPS, FAR, Chart, PerWalker, limited
 from hitsim._errors import PluginError
 from hitsim._parameters import Array, Values
 from hitsim._problem import Problem, is_steep
@@ -71,7 +71,7 @@ class Frame(PerWalker, ABC):
 
     def _tick(self, elapsed: Array, limit: Values) -> None:
         time = self.time + elapsed
-        if np.ndim(limit) or limit < np.inf:
+        if limited(limit):
             # A step that ran its full length ends on the limit itself, not a rounding error short.
             np.copyto(time, limit, where=elapsed >= (limit - self.time) * (1 - 1e-13))
         self.time = time
@@ -162,7 +162,7 @@ class ScalarFrame(Frame):
             if not rail.constant:
                 span, limit = np.minimum(span, holds), np.minimum(limit, until)
         self.limit = limit
-        if np.ndim(limit) or limit < np.inf:
+        if limited(limit):
             span = np.minimum(span, limit - time)
 
         kappa = chart.reversion
@@ -193,7 +193,7 @@ class ScalarFrame(Frame):
             lower=walls.get(-1),
             upper=walls.get(1),
             duration=duration,
-            tol=self.stops[-1] if len(self.stops) == 1 else np.maximum(*self.stops),
+            tol=self.stops[-1] if len(self.stops) == 1 else np.maximum(self.stops[0], self.stops[1]),
             memory=self.memory,
             time=time,
             process=chart.process,
@@ -235,7 +235,8 @@ class ScalarFrame(Frame):
                 value = np.array([first.value, last.value]).take(upper.view(np.int8))
             else:
                 value = np.where(upper, last.value, first.value)
-        return value, side, gap.min() >= 0 or gap >= -self._rounding(value)
+        inside = gap.min() >= 0 or (gap >= -self.stops[0]).all()
+        return value, side, inside or gap >= -self._rounding(value)
 
     def _rounding(self, value: Values) -> Values:
         """How far past a barrier rounding alone can put a walker."""

@@ -39,9 +39,7 @@ class Vectorised:
             return np.empty(shape)
         if count in (1, width):
             # With these counts a function of one point could take the batch for a point, and not fail.
-            columns = [
-                np.concatenate([column, column[: width + 1 - count]] + [column[:1]]) for column in columns
-            ]
+            columns = [np.resize(column, (width + 1, *column.shape[1:])) for column in columns]
         columns = [column.view() for column in columns]
         for column in columns:
             column.flags.writeable = False
@@ -107,4 +105,4 @@ def function(*arguments: str, vector: bool = False) -> Any:
             pass  # Some built-in functions have no signature to check.
         return Vectorised(func, label, vector)
 
-    return attrs.field(converter=attrs.Converter(convert, takes_self=True, takes_field=True))  # type: ignore[call-overload]
+    return attrs.field(converter=attrs.Converter(convert, takes_self=True, takes_field=True))

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import copy
+import functools
 import numbers
 import reprlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
 import attrs
@@ -94,18 +95,23 @@ def parameter(
 
     return attrs.field(
         default=default,
-        converter=attrs.Converter(convert, takes_self=True, takes_field=True),  # type: ignore[call-overload]
+        converter=attrs.Converter(convert, takes_self=True, takes_field=True),
         eq=lambda value: (np.shape(value), np.asarray(value).tobytes()),
         repr=show,
         metadata={_CORE_AXES: int(vector)} if broadcast else {},
     )
 
 
-def _fields(obj: Any) -> Iterator[tuple[str, Any, int | None]]:
+@functools.cache
+def _layout(cls: type) -> tuple[tuple[str, int | None], ...]:
+    fields = attrs.fields(cls) if attrs.has(cls) else ()
+    return tuple((field.name, field.metadata.get(_CORE_AXES)) for field in fields)
+
+
+def _fields(obj: object) -> list[tuple[str, Any, int | None]]:
     """Name, value and number of space axes (None if it is no parameter) of each field."""
-    if attrs.has(type(obj)):
-        for field in attrs.fields(type(obj)):
-            yield field.name, getattr(obj, field.name), field.metadata.get(_CORE_AXES)
+    cls: type = type(obj)
+    return [(name, getattr(obj, name), axes) for name, axes in _layout(cls)]
 
 
 def is_vector(obj: object, name: str) -> bool:
@@ -115,11 +121,11 @@ def is_vector(obj: object, name: str) -> bool:
 def batch_shapes(obj: object, prefix: str = "") -> dict[str, tuple[int, ...]]:
     """The sample axes of every parameter that has some, by the parameter's name."""
     prefix = prefix or type(obj).__name__
-    shapes = {}
+    shapes: dict[str, tuple[int, ...]] = {}
     for name, value, axes in _fields(obj):
         if isinstance(value, Parametrised):
             shapes |= batch_shapes(value, f"{prefix}.{name}")
-        elif axes is not None and np.ndim(value) > axes:
+        elif axes is not None and value.ndim > axes:
             shapes[f"{prefix}.{name}"] = value.shape[: value.ndim - axes]
     return shapes
 
@@ -130,7 +136,7 @@ def _mapped(obj: T, change: Callable[[Array, int], Values]) -> T:
     for name, value, axes in _fields(obj):
         if isinstance(value, Parametrised):
             new = _mapped(value, change)
-        elif axes is not None and np.ndim(value) > axes:
+        elif axes is not None and value.ndim > axes:
             new = change(value, axes)
         else:
             continue

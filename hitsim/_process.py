@@ -10,12 +10,13 @@ import numpy as np
 from hitsim._parameters import Parametrised, Values
 
 
-def _snapped(dim: Values | None) -> Values | None:
+def _snapped(dim: Values) -> Values:
     """A dimension within rounding error of a positive integer is that integer."""
     if dim is None:
         return None
     nearest = np.rint(dim)
-    return np.where(np.abs(dim - nearest) <= 1e-14 * nearest, nearest, dim)[()]
+    snapped: Values = np.where(np.abs(dim - nearest) <= 1e-14 * nearest, nearest, dim)
+    return snapped[()]
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -33,7 +34,7 @@ class Motion:
         reversion: The rate of mean reversion, of either sign. Only a scalar motion can have one.
     """
 
-    dim: Values | None = attrs.field(default=None, converter=_snapped)
+    dim: Values = attrs.field(default=None, converter=_snapped)
     drift: Values = 0.0
     reversion: Values = 0.0
 

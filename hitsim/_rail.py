@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from hitsim._boundary import Barrier, Slopes
-from hitsim._chart import EPS, Chart, PerWalker
+from hitsim._chart import EPS, Chart, PerWalker, every, limited
 from hitsim._errors import PluginError
 from hitsim._parameters import Array, Values
 from hitsim._problem import is_constant
@@ -13,7 +13,7 @@ from hitsim._problem import is_constant
 
 def fits(value: Values, count: int) -> bool:
     """Whether `value` is one number, or one for each of `count` walkers."""
-    return np.shape(value) in ((), (count,))
+    return isinstance(value, float) or np.shape(value) in ((), (count,))
 
 
 class Rail(PerWalker):
@@ -47,19 +47,19 @@ class Rail(PerWalker):
 
     def stop(self, chart: Chart, tol: float, length: Values) -> Values:
         """The gap at which a walk ends, for a start `length` from the boundary."""
-        level = np.where(np.isinf(self.level), 0.0, np.abs(self.level))
+        level = np.abs(self.level if self.finite else np.where(np.isinf(self.level), 0.0, self.level))
         stop = tol * length
         if self.over_zero:
             # Close to zero is not zero: there the scale function x**(2 - dim) measures nearness.
             by_scale = length * tol ** (1 / np.clip(2 - chart.dim, 0.0, 1.0))
             return np.maximum(np.maximum(np.minimum(stop, tol * level), by_scale), 2 * EPS * level)
-        return np.maximum(np.maximum(stop, 2 * EPS * level), 1e-150)
+        return np.maximum(np.maximum(stop, 1e-150), 2 * EPS * level)
 
     def slopes(self, time: Array, hint: Values) -> Slopes:
         slopes = self.barrier.slopes(time, hint)
         low, high, until = slopes.min_slope, slopes.max_slope, slopes.until
-        shaped = all(fits(value, len(time)) for value in (low, high, until))
-        if not (shaped and np.all(low <= high) and np.all(until > time)):
+        shaped = fits(low, len(time)) and fits(high, len(time)) and fits(until, len(time))
+        if not (shaped and every(low <= high) and every(until > time if limited(until) else until > 0)):
             raise PluginError(
                 f"{type(self.barrier).__name__}.slopes must give min_slope <= max_slope and until > t, "
                 "with no NaN, as numbers or as arrays shaped like t"
@@ -116,8 +116,9 @@ class Rail(PerWalker):
         assert self.claim is not None
         then, low, high = self.claim
         moved, elapsed = value - self.value, time - then
-        beyond = np.maximum(moved - high * elapsed, low * elapsed - moved)
-        if not np.all(beyond <= self.noise):
+        beyond = moved - high * elapsed
+        beyond = np.abs(beyond) if low is high else np.maximum(beyond, low * elapsed - moved)
+        if not every(beyond <= self.noise):
             slope = np.maximum(np.abs(low), np.abs(high))
             rounding = 64 * EPS * (np.abs(self.value) + slope * time) + 1e-9 * slope * elapsed
             broken = (beyond > self.noise + rounding) | np.isnan(value)

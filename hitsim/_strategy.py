@@ -53,7 +53,7 @@ class Room:
     """
 
     position: Array
-    dim: Values | None
+    dim: Values
     lower: Wall | None
     upper: Wall | None
     duration: Values

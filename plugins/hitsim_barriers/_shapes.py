@@ -72,8 +72,8 @@ def _barrier(value: Any, field: attrs.Attribute[Any]) -> Barrier:
 class Corridor(Boundary):
     """Two barriers, each a number or a `Barrier`, with the start between them. They may meet."""
 
-    lower: Any = attrs.field(converter=attrs.Converter(_barrier, takes_field=True))  # type: ignore[misc, call-overload]
-    upper: Any = attrs.field(converter=attrs.Converter(_barrier, takes_field=True))  # type: ignore[misc, call-overload]
+    lower: Any = attrs.field(converter=attrs.Converter(_barrier, takes_field=True))  # type: ignore[misc]
+    upper: Any = attrs.field(converter=attrs.Converter(_barrier, takes_field=True))  # type: ignore[misc]
 
     def barriers(self) -> tuple[Barrier, ...]:
         return self.lower, self.upper

@@ -44,7 +44,7 @@ class BesqAdditivity(StepStrategy):
     rejection: bool = attrs.field(default=False, validator=_is_flag)
 
     def refusal(self, problem: Problem) -> str | None:
-        dim = problem.motion and problem.motion.dim
+        dim = problem.motion.dim if problem.motion else None
         if dim is None:
             return "it needs a process that is a Bessel process after a change of space and time"
         if np.any(dim < 1):

@@ -39,7 +39,7 @@ class SphereExit(StepStrategy):
     name = "sphere-exit"
 
     def refusal(self, problem: Problem) -> str | None:
-        dim = problem.motion and problem.motion.dim
+        dim = problem.motion.dim if problem.motion else None
         if dim is not None and np.any((dim != np.rint(dim)) | (dim < 1)):
             return "a sphere needs a Bessel dim that is a positive integer"
         return None

@@ -29,7 +29,7 @@ class Cell(NamedTuple):
     def of(cls, room: Room) -> Cell:
         up, down = ((wall.gap, wall.speed) if wall else (np.inf, 0.0) for wall in (room.upper, room.lower))
         memory = np.nan if room.memory is None else room.memory
-        return cls(room.position, room.dim, *up, *down, room.duration, memory)
+        return cls(room.position, room.dim, up[0], up[1], down[0], down[1], room.duration, memory)
 
     def take(self, index: Array) -> Cell:
         return Cell(*(pick(values, index) for values in self))
@@ -42,12 +42,19 @@ def pick(values: Values, index: Array) -> Values:
     return values.take(index) if type(values) is np.ndarray and values.ndim else values
 
 
+def some(mask: Values) -> bool:
+    """`np.any`, without its microseconds of overhead, which the last steps of a block are made of."""
+    return bool(mask.any() if type(mask) is np.ndarray else mask)
+
+
 def either(rng: np.random.Generator, cell: Cell, mask: Values, chosen: Move, other: Move) -> Outcome:
     """Move the walkers of `mask` one way, and the rest another."""
+    if type(mask) is not np.ndarray:
+        return chosen(rng, cell) if mask else other(rng, cell)
     count = np.count_nonzero(mask)
     if count == 0:
         return other(rng, cell)
-    if count == np.size(mask):
+    if count == mask.size:
         return chosen(rng, cell)
     parts = [(index := np.flatnonzero(mask), chosen(rng, cell.take(index)))]
     parts += [(index := np.flatnonzero(~mask), other(rng, cell.take(index)))]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from hitsim import Array, Values
-from hitsim_tangent._cell import Cell, Outcome, either, pick
+from hitsim_tangent._cell import Cell, Outcome, either, pick, some
 
 UNLIKELY = 8.4
 """Standard deviations that a path covers, in either direction, with probability under 2**-53."""
@@ -34,7 +34,7 @@ def crossing_time(rng: np.random.Generator, gap: Array, end_gap: Array, duration
 
 
 def to_level(rng: np.random.Generator, gap: Array, duration: Array) -> tuple[Array, Array]:
-    """The time and the move of a step toward a line at rest, with no branch.
+    """The time and the move of a step toward a line at rest.
 
     The running maximum M at time t has the law of sqrt(t) |Z|, which also gives the hitting time;
     and given M, (2 M - B_t)**2 is M**2 + 2 t E.
@@ -42,9 +42,10 @@ def to_level(rng: np.random.Generator, gap: Array, duration: Array) -> tuple[Arr
     normal = np.abs(rng.standard_normal(len(gap)))
     arrival = (gap / normal) ** 2
     elapsed = np.minimum(arrival, duration)
-    short = arrival > duration
-    spread = np.sqrt(normal**2 + 2 * short * rng.standard_exponential(len(gap)))
-    return elapsed, (2 * normal - spread) * np.sqrt(elapsed)
+    short = (arrival > duration).nonzero()[0]
+    top = normal.take(short)
+    normal[short] = 2 * top - np.sqrt(top**2 + 2 * rng.standard_exponential(len(short)))
+    return elapsed, normal * np.sqrt(elapsed)
 
 
 def brownian_step(rng: np.random.Generator, cell: Cell) -> Outcome:
@@ -69,7 +70,7 @@ def _upward(rng: np.random.Generator, cell: Cell) -> Outcome:
 def _for_ever(rng: np.random.Generator, cell: Cell) -> Outcome:
     # A receding line is hit with probability exp(-2 gap speed), and then as if it were closing in.
     elapsed = _passage_time(rng, cell.up, np.abs(cell.up_speed))
-    if np.any(cell.up_speed < 0):
+    if some(cell.up_speed < 0):
         elapsed[rng.standard_exponential(len(elapsed)) < -2 * cell.up * cell.up_speed] = np.inf
     return elapsed, cell.x + (cell.up - cell.up_speed * elapsed)
 

@@ -10,13 +10,13 @@ from __future__ import annotations
 import numpy as np
 
 from hitsim import Array, Values
-from hitsim_tangent._cell import Cell, Outcome, either
+from hitsim_tangent._cell import Cell, Outcome, either, some
 from hitsim_tangent._lines import UNLIKELY, brownian_step, to_level
 from hitsim_zero_start import Flight
 
 # Both only affect the number of steps, and were tuned on dimensions from 1.5 to 1,000.
-SLACK = 0.5
-CURVED = 0.2
+SLACK = 0.7
+CURVED = 0.4
 
 
 def split_step(rng: np.random.Generator, cell: Cell) -> Outcome:
@@ -30,7 +30,7 @@ def launch(rng: np.random.Generator, cell: Cell) -> Outcome:
 
 def _launch_under_a_wall(rng: np.random.Generator, cell: Cell) -> Outcome:
     height, duration = cell.up, cell.duration
-    if np.any(cell.up_speed > 0):
+    if some(cell.up_speed > 0):
         closing = np.maximum(cell.up_speed, 0.0)
         duration = np.minimum(duration, 1 / (2 * closing / height + cell.dim / (np.e * height**2)))
         height = height - closing * duration
@@ -57,7 +57,7 @@ def _under_a_wall(rng: np.random.Generator, cell: Cell) -> Outcome:
     # B needs, that is a vanishing share of it, so B may have nearly all of a small gap.
     pull = (SLACK**2 * rest / 2) / level
     closing: Values = None
-    if np.any(cell.up_speed > 0):
+    if some(cell.up_speed > 0):
         closing = np.maximum(cell.up_speed, 0.0)
         pull = pull + SLACK**2 * closing
     odds = np.sqrt(pull * gap)
@@ -72,7 +72,7 @@ def _under_a_wall(rng: np.random.Generator, cell: Cell) -> Outcome:
     flight = Flight.draw(rng, rest, end_time, len(x))
     duration = np.minimum(flight.time, duration)
 
-    if np.any(cell.down < np.inf):
+    if some(cell.down < np.inf):
         # x + B must stay above -edge too, which any true lower wall ensures.
         down, down_speed = np.minimum(cell.down, x + edge), np.maximum(cell.down_speed, 0.0)
         elapsed, along = brownian_step(rng, Cell(x, None, reach, 0.0, down, down_speed, duration))
@@ -85,21 +85,12 @@ def _along_the_radius(
     rng: np.random.Generator, x: Array, reach: Array, edge: Array, end_time: Array, duration: Array
 ) -> tuple[Array, Array]:
     """Move x + B within +-edge, for `duration` at most."""
-    safe = ((x + edge) * (1 / UNLIKELY)) ** 2
-    cell = Cell(x, None, reach, 0.0, safe, 0.0, duration)
-    cramped = safe < CURVED * np.minimum(reach**2, end_time * (1 / np.e))
-    return either(rng, cell, cramped, _under_a_curve, _to_a_line)  # type: ignore[return-value]
-
-
-def _to_a_line(rng: np.random.Generator, cell: Cell) -> Outcome:
-    elapsed, move = to_level(rng, cell.up, np.minimum(cell.duration, cell.down))
-    return elapsed, cell.x + move
-
-
-def _under_a_curve(rng: np.random.Generator, cell: Cell) -> Outcome:
-    count = len(cell.x)
-    flight = Flight.draw(rng, 1, np.e * cell.up**2, count)
-    elapsed = np.minimum(flight.time, cell.duration)
-    return elapsed, cell.x + np.copysign(
-        np.sqrt(flight.squared_radius(rng, elapsed)), rng.random(count) - 0.5
-    )
+    unseen = ((x + edge) * (1 / UNLIKELY)) ** 2
+    elapsed, move = to_level(rng, reach, np.minimum(duration, unseen))
+    # Where -edge is so near that it would cut the step short, draw again under a curve.
+    cramped = (unseen < CURVED * np.minimum(reach**2, end_time * (1 / np.e))).nonzero()[0]
+    if count := len(cramped):
+        flight = Flight.draw(rng, 1, np.e * reach.take(cramped) ** 2, count)
+        elapsed[cramped] = time = np.minimum(flight.time, duration.take(cramped))
+        move[cramped] = np.copysign(np.sqrt(flight.squared_radius(rng, time)), rng.random(count) - 0.5)
+    return elapsed, x + move

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from hitsim import Problem, Room, Step, StepStrategy
-from hitsim_tangent._cell import Cell, Outcome, either
+from hitsim_tangent._cell import Cell, Outcome, either, some
 from hitsim_tangent._descent import descent_step, return_step
 from hitsim_tangent._lines import brownian_step
 from hitsim_tangent._split import launch, split_step
@@ -27,7 +27,7 @@ class Tangent(StepStrategy):
 
     def expected_steps(self, problem: Problem) -> float:
         steps = 2 * problem.relaxations()
-        dim = problem.motion and problem.motion.dim
+        dim = problem.motion.dim if problem.motion else None
         if dim is None or not problem.constant:
             return steps
         # In a tiny dimension the process comes back to zero about 1 / dim times, level**2 apart.
@@ -48,7 +48,7 @@ class Tangent(StepStrategy):
         return Step(elapsed, position, memory=memory[0] if memory else None)
 
     def _transient(self, rng: np.random.Generator, cell: Cell) -> Outcome:
-        if self._constant and np.any(cell.down < np.inf):
+        if self._constant and some(cell.down < np.inf):
             downward = (cell.dim > 2) & (cell.up == np.inf) & (cell.duration == np.inf)
             return either(rng, cell, downward, return_step, _from_anywhere)
         return _from_anywhere(rng, cell)

@@ -10,8 +10,12 @@ from hitsim import Array, Values
 _MOST_TRIALS = 2**16
 
 
+def _varies(dim: Values) -> bool:
+    return type(dim) is np.ndarray and dim.ndim > 0
+
+
 def _is(dim: Values, value: int) -> bool:
-    return bool(np.ndim(dim) == 0 and dim == value)
+    return not _varies(dim) and bool(dim == value)
 
 
 @attrs.frozen(eq=False)
@@ -44,17 +48,16 @@ class Flight:
 
     def squared_radius(self, rng: np.random.Generator, t: Array) -> Array:
         """Draw X_t**2, where t is the lesser of `time` and a time chosen independently of it."""
-        early = t < self.time
-        share: Values
-        if not early.any():
-            share = 1.0
-        elif _is(self._dim, 1) or _is(self._dim, 2):
-            share = 1 - rng.random(len(t)) * early
-            if self._dim == 1:
-                share *= share
+        squared = 2 * t * self._depth
+        early = (t < self.time).nonzero()[0]
+        if _is(self._dim, 1):
+            squared[early] *= rng.random(len(early)) ** 2
+        elif _is(self._dim, 2):
+            squared[early] *= rng.random(len(early))
         else:
-            share = np.exp(rng.standard_exponential(len(t)) * (-2 / self._dim) * early)
-        return share * self._depth * t * 2
+            dim = self._dim.take(early) if _varies(self._dim) else self._dim
+            squared[early] *= np.exp(rng.standard_exponential(len(early)) * (-2 / dim))
+        return squared
 
     def squared_radius_by_rejection(self, rng: np.random.Generator, t: Array) -> tuple[Array, Array]:
         """The same law as `squared_radius` by the paper's rejection sampler, and the trials made.
