@@ -1,0 +1,58 @@
+"""Where the classes behind a result come from."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import scipy
+
+import hitsim
+from hitsim import _registry
+from hitsim._description import arguments
+from hitsim._parameters import Parametrised
+
+if TYPE_CHECKING:
+    from hitsim._result import Result
+
+
+def _installed() -> Iterator[tuple[_registry.Entry, str, str]]:
+    """Each class of a plugin, with the name and the version of its distribution."""
+    for plugin in _registry.REGISTRY.plugins():
+        name, _, version = plugin.distribution.rpartition(" ")
+        for entry in plugin.entries:
+            yield entry, name, version
+
+
+def origins(cls: type) -> list[str]:
+    """What tells a class from others of its name: its distribution if it has one, and its place.
+
+    The distribution comes first, as it stays the same when a release moves the class.
+    """
+    return [
+        *(name for entry, name, _ in _installed() if entry.cls is cls),
+        f"{cls.__module__}.{cls.__qualname__}",
+    ]
+
+
+def _classes(obj: object) -> Iterator[type]:
+    if isinstance(obj, Parametrised):
+        yield type(obj)
+        for value in arguments(obj).values():
+            yield from _classes(value)
+
+
+def versions(result: Result) -> dict[str, str]:
+    used = {*_classes(result.process), *_classes(result.boundary)}
+    return {
+        name: version
+        for entry, name, version in _installed()
+        if entry.cls in used or (entry.kind, entry.name) == ("strategy", result.strategy)
+    } | {
+        "hitsim": hitsim.__version__,
+        "numpy": np.__version__,
+        "scipy": scipy.__version__,
+        "python": platform.python_version(),
+    }

@@ -1,0 +1,11 @@
+"""Pictures of results and of walks. Each function takes a matplotlib Axes, or makes one, and returns it."""
+
+try:
+    import matplotlib as _matplotlib  # noqa: F401
+except ImportError as error:
+    raise ImportError("plots need matplotlib: pip install 'hitsim[plot]'", name="matplotlib") from error
+
+from hitsim._plots._times import histogram, survival
+from hitsim._plots._walks import walks
+
+__all__ = ["histogram", "survival", "walks"]
