@@ -1,0 +1,11 @@
+"""One draw a sample from the exact law, by a verified table of its inverse."""
+
+import hitsim
+from hitsim_inversion._strategy import Inversion
+
+__all__ = ["Inversion"]
+
+
+@hitsim.hookimpl
+def hitsim_strategies() -> list[type[hitsim.StepStrategy]]:
+    return [Inversion]

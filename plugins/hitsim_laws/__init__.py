@@ -1,0 +1,14 @@
+"""The exact laws of the canonical motions, and so of every process that is one in some coordinate."""
+
+import hitsim
+from hitsim_laws._bessel import BesselLevelLaw
+from hitsim_laws._brownian import BrownianCorridorLaw, BrownianLineLaw
+from hitsim_laws._canonical import CanonicalLaw
+from hitsim_laws._image import ImageCurveLaw
+
+__all__: list[str] = []
+
+
+@hitsim.hookimpl
+def hitsim_laws() -> list[type[hitsim.Law]]:
+    return [BesselLevelLaw, BrownianCorridorLaw, BrownianLineLaw, CanonicalLaw, ImageCurveLaw]
