@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import inspect
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Literal
@@ -23,7 +24,8 @@ def _reading(label: str, text: str) -> Iterator[None]:
         yield
     except (TypeError, ValueError) as error:
         shown = text if len(text) <= 60 else f"{text[:57]}..."
-        raise ValueError(f"{label} {shown!r}: {error}") from None
+        cause = re.sub(r"(\w{60})\w+", r"\1...", str(error))
+        raise ValueError(f"{label} {shown!r}: {cause}") from None
 
 
 def parse(text: str, kind: Literal["process", "boundary"]) -> Any:
@@ -69,13 +71,17 @@ def parse_numbers(text: str, label: str) -> Any:
         )
 
     with _reading(label, text):
-        return numbers(tree(text))
+        try:
+            root = tree(text)
+        except ValueError as error:
+            raise ValueError(f"{error}; write a number as in 250, 0.5 or 1e6") from None
+        return numbers(root)
 
 
 def signature(cls: type) -> str:
     """A class's parameters as one would type them, with their defaults."""
     parameters = inspect.signature(cls).parameters.values()
-    return f"({', '.join(str(each.replace(annotation=each.empty)) for each in parameters)})"
+    return str(inspect.Signature([each.replace(annotation=each.empty) for each in parameters]))
 
 
 def _names(*kinds: _registry.Kind) -> dict[str, _registry.Kind]:

@@ -32,12 +32,11 @@ _FIELDS: dict[str, Any] = {
     "tol": float,
     "max_steps": int,
     "strategy": str,
-    "strategy_options": dict,
     "exact": bool,
-    "info": dict,
-    "versions": dict,
 }
-"""What the header holds of a result beside its seed, with the type of each."""
+"""The single values of a result that the header holds beside its seed, with the type of each."""
+
+_MAPPINGS = ("strategy_options", "info", "versions")
 
 _EXPANSION = {zipfile.ZIP_STORED: 1, zipfile.ZIP_DEFLATED: 1040}
 """The most bytes that one byte of an archive can stand for."""
@@ -59,13 +58,16 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
 def _write(result: Result, file: BinaryIO) -> None:
     arrays: dict[str, Any] = {name: getattr(result, name) for name in COLUMNS}
     seed = result.seed
-    header = {
+    header: dict[str, Any] = {
         "format": "hitsim",
         "format_version": FORMAT_VERSION,
         # As text, because most readers of JSON round a 128-bit number.
         "seed": {"int": str(seed)} if isinstance(seed, int) else {"key": str(seed.entropy)},
         **{name: encode(getattr(result, name), name, arrays) for name in _FIELDS},
     }
+    for name in _MAPPINGS:
+        items = getattr(result, name).items()
+        header[name] = {key: encode(value, f"{name}.{key}", arrays) for key, value in items}
     np.savez(file, header=np.array(json.dumps(header, allow_nan=False).encode()), **arrays)
 
 
@@ -126,6 +128,8 @@ def _read(archive: zipfile.ZipFile, length: int) -> Result:
         fields[name] = decode(header[name], arrays)
         if not isinstance(fields[name], kind):
             raise ValueError(f"its {name} is {fields[name]!r:.60}")
+    for name in _MAPPINGS:
+        fields[name] = {key: decode(value, arrays) for key, value in header[name].items()}
     fields["horizon"] = np.asarray(fields["horizon"], np.float64)[()]
     seed = header["seed"]
     result = Result(**fields, seed=int(seed["int"]) if "int" in seed else root_sequence(int(seed["key"])))

@@ -15,34 +15,58 @@ from hitsim._samples import Status
 
 
 class Ranks:
-    """The order statistics of non-negative floats: exact for `capacity` distinct values, then rounded.
+    """The order statistics of non-negative floats: exact for up to `exact` of them, and then binned.
 
     Such floats sort as their bits do, so dropping low bits bins them with one relative width,
-    whatever their scale. Only as many bits are dropped as it takes to fit.
+    whatever their scale. Only as many bits are dropped as it takes to fit in `bins`.
     """
 
-    def __init__(self, capacity: int = 2**18) -> None:
-        self._capacity = capacity
+    def __init__(self, exact: int = 2**20, bins: int = 2**18) -> None:
+        self._exact, self._bins = exact, bins
+        self._waiting: list[Array] = []
         self._dropped = 0
-        self._keys = np.empty(0, np.int64)
-        self._counts = np.empty(0, np.int64)
+        self._keys = self._counts = np.empty(0, np.int64)
 
     def add(self, values: Array) -> None:
         # abs, for a negative zero.
-        new = np.sort(np.abs(values).view(np.int64) >> self._dropped)
-        keys = np.concatenate([self._keys, new])
+        self._waiting.append(np.abs(values))
+        if sum(map(len, self._waiting)) > self._exact:
+            self._bin()
+
+    def _sorted_waiting(self) -> Array:
+        return np.sort(np.concatenate([np.empty(0), *self._waiting]))
+
+    def _bin(self) -> None:
+        keys = self._sorted_waiting().view(np.int64) >> self._dropped
+        self._waiting = []
+        starts = _starts(keys)
+        counts = np.concatenate([self._counts, np.diff(starts, append=len(keys))])
+        keys = np.concatenate([self._keys, keys[starts]])
         order = np.argsort(keys, kind="stable")
-        keys, counts = keys[order], np.concatenate([self._counts, np.ones_like(new)])[order]
-        while len(starts := np.flatnonzero(np.diff(keys, prepend=-1))) > self._capacity:
-            keys >>= 1
-            self._dropped += 1
+        keys, counts = keys[order], counts[order]
+        # Two neighbours share a bin once their highest differing bit is dropped.
+        differences = keys[1:] ^ keys[:-1]
+        if len(differences) >= self._bins:
+            more = int(np.partition(differences, -self._bins)[-self._bins]).bit_length()
+            keys >>= more
+            self._dropped += more
+        starts = _starts(keys)
         self._keys, self._counts = keys[starts], np.add.reduceat(counts, starts)
 
     def at(self, ranks: Sequence[int]) -> list[float]:
         """The values at these ranks, counted from 1, or inf beyond the last."""
-        middles = (self._keys << self._dropped) + (1 << self._dropped) // 2
-        values = np.append(middles.view(np.float64), np.inf)
-        return values[np.searchsorted(np.cumsum(self._counts), ranks)].tolist()
+        if len(self._keys):
+            self._bin()
+            values = ((self._keys << self._dropped) + (1 << self._dropped) // 2).view(np.float64)
+            places = np.searchsorted(np.cumsum(self._counts), ranks)
+        else:
+            values, places = self._sorted_waiting(), np.subtract(ranks, 1)
+        return [float(values[place]) if place < len(values) else math.inf for place in places]
+
+
+def _starts(keys: Array) -> Array:
+    """Where each run of equal keys begins."""
+    return np.flatnonzero(np.diff(keys, prepend=-1))
 
 
 class Tally:

@@ -16,8 +16,8 @@ def axes(ax: Axes | None) -> Axes:
     return ax
 
 
-def legend(ax: Axes, place: str = "best") -> None:
+def legend(ax: Axes, place: str = "best", columns: int = 1) -> None:
     """A legend with each label once."""
     handles, labels = ax.get_legend_handles_labels()
     if entries := dict(zip(labels, handles, strict=True)):
-        ax.legend(entries.values(), entries.keys(), loc=place, fontsize="small")  # type: ignore[call-overload]
+        ax.legend(entries.values(), entries.keys(), loc=place, ncols=columns, fontsize="small")  # type: ignore[call-overload]

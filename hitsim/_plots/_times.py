@@ -56,7 +56,7 @@ def histogram(
     reach = min(end, np.min(result.horizon, initial=np.inf))
     t = _grid(start, reach, _POINTS, log) if reach > start else np.empty(0)
     sides = _sides(result)
-    for side in sides or [None]:
+    for side in (*sides,) or (None,):
         chosen = result.hit if side is None else result.side == side
         sign = side or 1
         heights = np.histogram(result.times[chosen], edges)[0] / result.times.size / widths
@@ -70,7 +70,14 @@ def histogram(
     if outside := np.count_nonzero(result.hit & ((result.times < start) | (result.times > end))):
         _remark(ax, _named(label, f"hit outside the plot: {_percent(outside / result.times.size)}"))
     ax.set_ylabel("probability per decade" if log else "density")
-    return _finish(ax, result, end, log, label)
+    _finish(ax, result, end, log, label)
+    if start > 0:
+        # The peak is then in the middle, where the legend would cover it.
+        ax.set_ymargin(0.3)
+    # matplotlib's own choice takes the inside of the bars for free space.
+    late = np.count_nonzero(result.hit & (result.times > edges[len(edges) * 2 // 3]))
+    legend(ax, "upper left" if 2 * late > np.count_nonzero(result.hit) else "upper right")
+    return ax
 
 
 def survival(
@@ -97,17 +104,20 @@ def survival(
     passed = np.searchsorted(times, shown, side="right")
     style: dict[str, Any] = {"where": "post", "linewidth": 3.5, "alpha": 0.6}
     sides = _sides(result)
-    ax.step(shown, alive[passed], label=_named(label, "no hit yet" if sides else None), **style)
+    # The sides first, so that they take the colours that they have in a histogram.
     for each in sides:
         reached = np.cumsum(np.append(0.0, -np.diff(alive) * (side == each)))
         ax.step(shown, reached[passed], label=_named(label, f"has hit the {_SIDES[each]}"), **style)
+    ax.step(shown, alive[passed], label=_named(label, "no hit yet" if sides else None), **style)
     if exact is not None:
         _draw_exact(ax, t, exact.sf, None)
         for each in sides:
             _draw_exact(ax, t, exact.cdf, each)
     ax.set_ylabel("probability" if sides else "probability of no hit yet")
     ax.set_ylim(-0.02, 1.02)
-    return _finish(ax, result, end, log, label)
+    _finish(ax, result, end, log, label)
+    legend(ax)
+    return ax
 
 
 def _kaplan_meier(result: Result) -> tuple[Array, Array, Array]:
@@ -135,7 +145,7 @@ def _span(result: Result, log: bool | None) -> tuple[float, float, bool]:
         return (end / 100 if log else 0.0), end, bool(log)
     tail = 0.002 if times.size > 500 else 0.0
     first, middle, end = np.quantile(times, [tail / 10, 0.5, 1 - tail]).tolist()
-    log = bool(end > 40 * middle if log is None else log)
+    log = bool(end > 20 * middle if log is None else log)
     # A horizon far beyond the hits would squeeze them into a corner.
     if last <= (1e3 if log else 3) * end:
         end = max(end, last)
@@ -172,7 +182,7 @@ def _draw_exact(ax: Axes, t: Array, function: Callable[..., Array], side: int | 
         ax.plot(t, scale * np.ravel(values), **_EXACT)
 
 
-def _finish(ax: Axes, result: Result, end: float, log: bool, label: str | None) -> Axes:
+def _finish(ax: Axes, result: Result, end: float, log: bool, label: str | None) -> None:
     if censored := np.mean(result.status == Status.CENSORED):
         first, last = np.min(result.horizon), np.max(result.horizon)
         when = f"at {first:.4g}" if first == last else f"from {first:.4g} on"
@@ -188,8 +198,6 @@ def _finish(ax: Axes, result: Result, end: float, log: bool, label: str | None) 
     if log:
         ax.set_xscale("log")
     ax.set_xlabel("time")
-    legend(ax)
-    return ax
 
 
 def _remark(ax: Axes, text: str) -> None:

@@ -68,7 +68,12 @@ def walks(walks: Walk | Iterable[Walk], *, ax: Axes | None = None) -> Axes:
     for status in sorted({walk.status for walk in traced}):
         marker, name = _ENDS[status]
         ax.plot([], [], marker, color="0.7", markeredgecolor="black", label=name)
-    legend(ax)
+    if space == (2,):
+        legend(ax)
+    else:
+        # In a row above the walks, whose ends can be anywhere.
+        ax.set_ymargin(0.13)
+        legend(ax, "upper center", columns=4)
     return ax
 
 
@@ -102,10 +107,10 @@ def _outline(ax: Axes, region: Region, points: Array) -> None:
     middle = (points.min(axis=0) + points.max(axis=0)) / 2
     room = float(np.max(region.gap(np.zeros(1), points[:1])))
     half = 0.6 * max(np.ptp(points, axis=0).max(), room if room < np.inf else 0.0) or 1.0
-    for widening in (1, 2, 4, 8, 1.5):
+    for widening in (1, 2, 4, 8, 2.5):
         x, y, gap = gaps(widening * half)
         if max(gap[[0, -1]].max(), gap[:, [0, -1]].max()) <= 0:
             break
     # Just above zero, for a distance that stays zero outside. As lines, the edge sets the axes' limits.
     for line in contour_generator(x, y, gap).lines(1e-9 * half):
-        ax.plot(*np.transpose(line), **_EDGE)
+        ax.plot(*np.asarray(line).T, **_EDGE)
