@@ -71,11 +71,17 @@ class Law(ABC):
         return 1 - self._cdf(t, side)
 
     def _estimate(self, t: Array, side: int) -> Array:
-        """The pdf, cdf and sf and their errors, in shape (2, 3, len(t)), for formulas that can lose digits."""
+        """The pdf, cdf and sf and their errors, in shape (2, 3, len(t)), for formulas that lose digits."""
         if not self._gives("_cdf"):
             return self._inverted(t, side)
         values = np.array([self._pdf(t, side), self._cdf(t, side), self._sf(t, side)])
-        errors = 1e-14 * values
+        # Any formula rounds the time, which matters where the law is very narrow.
+        shift = 2e-16 * t * values[0]
+        errors = 1e-14 * values + [
+            values[0] * shift / np.maximum(values[1:].min(axis=0), shift + 5e-324),
+            shift,
+            shift,
+        ]
         errors[2] += 0.0 if self._gives("_sf") else 2e-16
         return np.array([values, errors])
 
@@ -97,7 +103,7 @@ class Law(ABC):
             rule = self._quadrature(side)
             mean = rule.expect(lambda t: t)
             values, errors = np.array([mean, rule.expect(lambda t: (t - mean[0]) ** 2)]).T
-        return tuple(np.where(errors <= RELATIVE * values, values, np.nan))
+        return tuple(np.where(errors < RELATIVE * values, values, np.nan))
 
     def _end(self) -> float:
         """The time by which every hit has come."""
@@ -238,7 +244,7 @@ class Law(ABC):
 
     def _quantiles(self, q: Array) -> Array:
         never = self._outcomes[0]
-        after = np.where(q < 0.5, sum(self._sides(None).values()) - q, (1 - q) - never)
+        after = (sum(self._sides(None).values()) if never else 1.0) - q
         t = np.where(q == 0, 0.0, np.where(after < 0, np.inf, self._end()))
         if np.any(inside := (q > 0) & (after > 0)):
             q, after = q[inside], after[inside]
@@ -321,7 +327,7 @@ class _Batch(Law):
         return cls(tuple(map(one, range(problem.size))), problem.shape)
 
     def _chances(self) -> tuple[Values, Values, Values]:
-        return tuple(np.reshape([each._chances() for each in self.laws], (-1, 3)).T)
+        return self.hit_probability(-1), self.sf(np.inf), self.hit_probability(1)
 
     def _each(self, function: Callable[[Law, Array], Values], x: Array, lead: tuple[int, ...] = ()) -> Values:
         try:

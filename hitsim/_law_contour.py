@@ -57,7 +57,7 @@ class Ladder:
             rows = np.flatnonzero(live & (chosen == i))
             for start in range(0, len(rows), 1024):
                 part = rows[start : start + 1024]
-                out[:, :, part] = self._integrate(t[part], *self._contours[rungs[i]])
+                out[:, :, part] = self._integrate(t[part], *self._contours[int(rungs[i])])
         return out
 
     def _choose(self, t: Array) -> tuple[Array, Array, Array, Array, Array]:
@@ -92,13 +92,14 @@ class Ladder:
         # 2.4 / sqrt(curvature), in a form that neither overflows nor underflows.
         spans = (apexes[2:] - apexes[:-2]) / 2
         widths = np.pad(2.4 * spans / np.sqrt(-np.diff(saddles) * spans), 1, mode="edge")
-        chosen = best
+        # A shared rung costs exp(excess) in rounding, which far out in a tail is still next to nothing.
+        chosen, allowed = best, np.clip(2 - bound / 3, 3.0, 9.0)
         for stride in (4, _STRIDE):
             below = best - (best + (-rungs[0] if self._decay else rungs[0])) % stride
             pair = np.clip([below, below + stride], 0, len(rungs) - 1)
             excess = (apexes[pair] - apexes[best]) * t + sizes[pair] - sizes[best]
             nearer = np.where(excess[0] <= excess[1], pair[0], pair[1])
-            chosen = np.where(excess.min(axis=0) <= 3.0, nearer, chosen)
+            chosen = np.where(excess.min(axis=0) <= allowed, nearer, chosen)
         return (
             rungs,
             apexes,
@@ -135,7 +136,7 @@ class Ladder:
         matters = ~(sizes <= 1e-19 * sizes.max(axis=1, keepdims=True)).all(axis=0)
         count = min(len(s) - int(np.argmax(matters[::-1])) + 1, len(s))
         waves = np.exp(np.multiply.outer(shift[:count], t - early))
-        moduli = np.abs(waves)
+        moduli = np.exp(np.multiply.outer(shift[:count].real, t - early))
         values = (terms[:, :count] @ waves).imag
         # The rule of twice the step is off by `coarse`, and halving the step about squares the error.
         coarse = np.abs(((terms * _SIGNS)[:, :count] @ waves).imag)

@@ -88,4 +88,6 @@ class Quadrature:
     def expect(self, function: Callable[[Array], Array]) -> tuple[float, float]:
         """The mean of a positive function of the time, and its error."""
         (value, noise), (rough, _) = (weights @ function(t) for t, weights in self._rules)
-        return value, noise + abs(value - rough) + 100 * self._beyond @ function(self._ends)
+        early, late = self._beyond * function(self._ends)
+        doubt = abs(early - self._beyond[0] * function(np.zeros(1))[0]) + 100 * late
+        return value + early, noise + abs(value - rough) + doubt

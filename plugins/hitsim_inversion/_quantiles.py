@@ -49,6 +49,8 @@ class Quantiles:
         """
         least = _LEAST * law.hit_probability(side)
         grid = _support(law, side, guess, least)
+        if len(grid) < 16:
+            grid = np.union1d(grid, 2 * grid[:-1])  # Cheaper than a round that splits nearly all.
         starts, ends = grid[:-1], grid[1:]
         accepted = []
         for _ in range(60):
@@ -110,7 +112,7 @@ def _exhausted(tail: Array, error: Array, least: float) -> Array:
 
 def _support(law: Law, side: int, guess: float, least: float) -> Array:
     """Times in the ratio 4 that cover all of the law but its exhausted tails."""
-    t = guess * 4.0 ** np.arange(-3, 5)
+    t = guess * 4.0 ** np.arange(-4, 5)
     found = law.estimate(t, side)
     while True:
         early, late = _exhausted(found[0, 1:], found[1, 1:], least)

@@ -43,6 +43,8 @@ class Inversion(StepStrategy):
         law = hitsim.law(problem.process, problem.boundary)
         if not problem.size or law.cdf(0.0) > 0:
             return self  # The engine takes no step.
+        if problem.relaxations() > 1e250:
+            raise UnsupportedError("the hit is so rare that its time is beyond floating point")
         with np.errstate(all="ignore"):
             lower, start, upper = problem.levels()
             guess = min(start - lower, upper - start) ** 2

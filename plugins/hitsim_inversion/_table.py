@@ -65,7 +65,7 @@ class Table:
         """Times, and for each whether it is not a hit on the lower barrier."""
         times, upper = np.empty(count), np.empty(count, bool)
         size = min(count, _CHUNK)
-        buffers = np.empty(size), np.empty(size), np.empty(size, np.intp)
+        buffers: tuple[Array, ...] = np.empty(size), np.empty(size), np.empty(size, np.intp)
         places, draws = [], []
         for start in range(0, count, _CHUNK):
             t = times[start : start + _CHUNK]

@@ -44,17 +44,30 @@ class BesselLevelLaw(CanonicalLaw):
         assert way.dim is not None
         return way.dim, way.start, way.target, way.gap
 
-    def _laplace(self, s: Array, side: int) -> Array:
+    def _formula(self, s: Array) -> Array:
+        """The log of the paper's transform, or NaN where a Bessel function is out of range."""
         dim, start, level, gap = self._parameters
         order, root = dim / 2 - 1, np.sqrt(2 * s)
         top, bottom = ive(order, start * root) if start else np.ones(len(s)), ive(order, level * root)
         power = (
             order * np.log(level / start) if start else order * np.log(level * root / 2) - gammaln(order + 1)
         )
-        values = np.exp(power + np.log(top) - np.log(bottom) - gap * root)
-        if np.any(lost := ~((np.minimum(top, bottom) > 1e-280) & (np.maximum(top, bottom) < 1e280))):
+        in_range = np.abs(np.log(np.abs([top, bottom]))).max(axis=0) < 640
+        return np.where(in_range, power + np.log(top) - np.log(bottom) - gap * root.real, np.nan)
+
+    def _laplace(self, s: Array, side: int) -> Array:
+        values = np.exp(self._formula(s))
+        if np.any(lost := np.isnan(values)):
             values[lost] = super()._laplace(s[lost], side)
         return values
+
+    def _log_laplace(self, s: Array, side: int) -> Array:
+        # Inversion needs the logarithm to nearly all of its digits, which a difference of large ones lacks.
+        dim, start, _, gap = self._parameters
+        logs = self._formula(s) if dim < 30 and start < 9 * gap else np.full(len(s), np.nan + 0j)
+        if np.any(lost := ~(logs.real < -1)):
+            logs[lost] = super()._log_laplace(s[lost], side)
+        return logs
 
     @cached_property
     def _series(self) -> tuple[Array, Array, Array, Array]:

@@ -132,5 +132,37 @@ class BrownianCorridorLaw(Law):
         q = np.sqrt(speed**2 + 2 * s)
         return images(q) - images(np.array(speed + 0j)) - 2 * s / (q + speed) * gap
 
+    def _estimate(self, t: Array, side: int) -> Array:
+        gap, other = (self.above, self.below) if side > 0 else (self.below, self.above)
+        width, speed = gap + other, abs(self.drift)
+        # sinh(speed other) / sinh(speed width), over exp(-speed gap).
+        total = other * exprel(-2 * speed * other) / (width * exprel(-2 * speed * width))
+        out, early = np.zeros((2, 3, len(t))), t < width**2 / 4
+
+        # Early on, the method of images: single barriers, each further off by a reflection.
+        times, series = t[early], np.zeros((2, 3, early.sum()))
+        for n, further in enumerate(2 * np.cumsum([0.0, other, gap, other, gap, other])):
+            signs = np.array([(-1) ** n, 1])[:, None, None]
+            image = BrownianLineLaw(gap + further, speed, side)._estimate(times, side)
+            series += signs * image * (np.exp(-speed * further) / total)
+        series[:, 2] = 1 - series[0, 1], series[1, 1]
+        out[:, :, early] = series
+
+        # Later, the eigenfunctions.
+        orders = np.arange(1, 8)
+        waves = np.pi * orders / width
+        sines = np.sin(waves * gap) if gap < other else -((-1.0) ** orders) * np.sin(waves * other)
+        rates = (speed**2 + waves**2) / 2
+        terms = np.exp(speed * gap - np.multiply.outer(rates, t[~early]))
+        pdf, sf = np.array([waves * sines, waves * sines / rates]) / (width * total) @ terms
+        slack = 1e-15 * (10 + rates[0] * t[~early])
+        out[:, :, ~early] = [[pdf, 1 - sf, sf], np.array([pdf, sf, sf]) * slack]
+
+        # Beside a barrier, or past the peak of a strong drift, the images cancel.
+        if np.any(rough := ~np.all(out[1] <= 1e-11 * out[0], axis=0)):
+            inverted = super()._estimate(t[rough], side)
+            out[:, :, rough] = np.where(out[1][:, rough] < inverted[1], out[:, :, rough], inverted)
+        return out
+
     def _decay(self) -> float:
         return (self.drift**2 + (np.pi / (self.below + self.above)) ** 2) / 2

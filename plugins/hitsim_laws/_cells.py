@@ -37,7 +37,8 @@ class Equation:
         """
         owner, turning = np.arange(len(s)), self._turning_points(s)
         cells = np.array([start, end, length], dtype=float)
-        levels, short, long, count = [], [], [], 0
+        levels: list[tuple[Array, Array, Array]] = []
+        short, long, count = [], [], 0
         while len(owner):
             count += len(owner)
             if count > _MOST_CELLS or len(levels) > 500:
@@ -57,8 +58,8 @@ class Equation:
             values = s[np.concatenate([index for index, _ in leaves])]
             first, _, size = np.hstack([cell for _, cell in leaves])
             maps = np.empty((4, len(values)), complex)
-            for at in range(0, len(values), 2048):
-                part = slice(at, at + 2048)
+            for at in range(0, len(values), 1024):
+                part = slice(at, at + 1024)
                 maps[:, part] = method(values[part], first[part], size[part])
             solved.append(np.split(maps, np.cumsum([len(index) for index, _ in leaves])[:-1], axis=1))
         maps = np.empty((4, 0), complex)
@@ -113,23 +114,29 @@ class Equation:
         z, pull = 2 * s * length * length, 2 * self.reversion * length * length
         push = 2 * self.drift(start) * length
         ratio = length / start if self.bend else np.zeros(len(s))
-        old, last, term = np.zeros((3, 2, len(s)), complex)
+        old, last, term, work = np.zeros((4, 2, len(s)), complex)
         term[1] = 1.0
         value, slope = term.copy(), np.zeros(len(s), complex)
+        # The factors of the last three terms, each of which changes by a constant from step to step.
+        factors = np.array([-push, z, (z - pull) * ratio])
+        of_term, of_last, of_old = factors
+        changes = np.array([-ratio, 2 * pull if self.bend else pull, pull * ratio], complex)
         for n in range(80):
-            share = 1 / ((n + 1) * (n + 2))
+            new = old
             if self.bend:
-                new = (z + 2 * n * pull) * last - (push + n * ratio) * (n + 1) * term
-                new += (z + (n - 1) * pull) * ratio * old
+                new *= of_old
+                new += np.multiply(last, of_last, out=work)
             else:
-                new = (z + n * pull) * last - push * (n + 1) * term
+                np.multiply(last, of_last, out=new)
+            new += np.multiply(term, (n + 1) * of_term, out=work)
+            factors += changes
             if n < 2:
                 new[0] += ratio**n
-            new *= share
+            new.view(float)[...] *= 1 / ((n + 1) * (n + 2))
             old, last, term = last, term, new
             value += new
             slope += (n + 2) * new[0]
-            if n % 3 == 0 and n > 5 and not np.any(np.abs(term) + np.abs(last) > 2e-17):
+            if n % 3 == 0 and n > 12 and not any((np.abs(x.view(float)) > 5e-17).any() for x in (term, last)):
                 break
         rise = z * value[0]
         # The determinant is exp(-2 * the integral of b).
@@ -149,16 +156,17 @@ class Equation:
         # cell of unit length. They are `fast` and `slow` in growth: -b + q and -b - q at first order.
         nodes, derivative, weights = _chebyshev()
         drift, z = self.drift(start + length * nodes) * length, 2 * s * length * length
+        drift = drift + 0j
         root = np.sqrt(drift**2 + z)
-        sign = np.where(drift[0] >= 0, 1.0, -1.0)
+        sign = np.where(drift[0].real >= 0, 1.0, -1.0)
         large = -drift - sign * root
-        r = np.array([-z / large, large])
+        r, twice = np.array([-z / large, large]), 2 * drift
         for _ in range(16):
             slope = (derivative @ (r - r[:, :1]).view(float)).view(complex)
-            change = (slope + r * (r + 2 * drift) - z) / (2 * (r + drift))
+            change = (slope + r * (r + twice) - z) / (r + r + twice)
             r -= change
             unsettled = np.abs(change[:, ::5] / r[:, ::5]).max(axis=(0, 1))
-            if not np.any(unsettled > 1e-15):
+            if not np.any(unsettled > 1e-14):
                 break
         fast, slow = np.where(sign > 0, r, r[::-1])
         rise, fall = weights @ fast, weights @ slow

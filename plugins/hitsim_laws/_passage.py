@@ -58,9 +58,9 @@ class Passage:
             potential = equation.drift(y) ** 2 + abs(self.reversion) + abs(equation.bend) / y**2
             ceilings.append(np.nanmin(potential.max(axis=0) + (np.pi / (0.4 * widths)) ** 2))
         rates = min(ceilings) * 2.0 ** -np.append(np.geomspace(900, 12, 12), np.arange(11.0, -1.0, -1.0))
-        rates = rates[rates > 1e-290]
+        rates = rates[rates > 1e-280]
         while len(rates):
-            phase = sum(self._growth(rates * (-1 + 1e-7j))).imag
+            phase = np.add(*self._growth(rates * (-1 + 1e-14j))).imag
             first = int(np.argmax(~(phase < np.pi / 2)))
             if first == 0 or np.isnan(phase[first]):
                 break
@@ -128,16 +128,16 @@ class Passage:
     def _reach(self, s: Array) -> tuple[Array, Array]:
         """How far behind the start to begin, and whether u vanishes there, or else is flat."""
         reversion, dim = self.reversion, self.dim
-        inward = dim is not None and self.target <= 0
         far, escapes = np.full(len(s), np.inf), False
-        if reversion and (dim is None or inward):
+        # A wall counts however unlikely it is, for the target may be more so.
+        endless = self.behind == np.inf and (dim is None or self.target <= 0)
+        if endless and reversion:
             # Beyond the bottom of the well, or the top of the hill, and beyond the turning point.
             centre = np.sqrt((dim or 0.0) / abs(reversion))
             far[:] = max(self.start + centre, 0.0) + np.sqrt(_FORGOTTEN / abs(reversion))
             far, escapes = far + 2 * np.sqrt(np.maximum(-s.real, 0.0)) / abs(reversion), reversion < 0
-        elif dim is not None and dim > 2 and inward:
+        elif endless and dim is not None and dim > 2:
             far[:], escapes = -self.start * np.expm1(_FORGOTTEN / (dim - 2)), True
-            far = np.where(s.real < -np.abs(s.imag), np.inf, far)
         distance = np.minimum(np.minimum(far, _FORGOTTEN / 2 / np.sqrt(2 * s).real), self.behind)
         return distance, (distance == self.behind) | escapes
 
