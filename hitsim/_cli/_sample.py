@@ -13,12 +13,13 @@ from typing import Any
 import attrs
 import numpy as np
 
+from hitsim._arguments import pose, whole_number
 from hitsim._atomic import check_writable, replacing, suffix
 from hitsim._cli._report import report, text
 from hitsim._cli._tally import Tally
 from hitsim._csv import write_csv
 from hitsim._expression import parse, parse_numbers, parse_strategy
-from hitsim._problem import Problem, pose, whole_number
+from hitsim._problem import Problem
 from hitsim._result import Result
 from hitsim._samples import COLUMNS
 from hitsim._sampling import sample, stream

@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
 import hitsim
+from hitsim._arguments import whole_number
 from hitsim._description import Unavailable, varying
 from hitsim._errors import UnsupportedError
 from hitsim._parameters import Array
 from hitsim._plots import axes, legend
-from hitsim._problem import whole_number
 from hitsim._result import Result
 from hitsim._samples import Status
 

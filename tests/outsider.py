@@ -1,0 +1,44 @@
+"""A third party's classes, in a module that worker processes can import."""
+
+import os
+from pathlib import Path
+
+import attrs
+import numpy as np
+
+import hitsim as hs
+
+
+@attrs.frozen
+class Decay(hs.Barrier):
+    height: hs.Values = hs.parameter(above=0)
+
+    def at(self, t):
+        return self.height * np.exp(-t)
+
+    def slopes(self, t, gap):
+        return hs.Slopes(-self.at(t), 0.0)
+
+
+@attrs.frozen
+class Failing(hs.Tangent):
+    def step(self, rng, room):
+        raise ZeroDivisionError("from a worker")
+
+
+@attrs.frozen
+class DiesOnce(hs.Tangent):
+    """Kills the first worker process that is in the middle of a walk."""
+
+    folder: Path
+    parent: int
+
+    def step(self, rng, room):
+        if os.getpid() != self.parent and room.time.any():
+            try:
+                (self.folder / "died").touch(exist_ok=False)
+            except FileExistsError:
+                pass
+            else:
+                os._exit(1)
+        return super().step(rng, room)

@@ -1,0 +1,130 @@
+"""Every registered process, boundary and strategy together: the right law, or a refusal with a reason."""
+
+import functools
+import itertools
+
+import numpy as np
+import pytest
+
+import backward
+import hitsim as hs
+from exact import ERRORS, assert_mean, deviation
+from hitsim import _registry
+
+HORIZON, SIZE = 0.4, 40_000
+
+# Each starts at 1. The equation is stated again here, with the range that it stays in until the horizon.
+SCALAR = {
+    "Bessel": (hs.Bessel(3, 1), lambda t, x: 1 / x, lambda t, x: 1, (0.01, 6)),
+    "SquaredBessel": (hs.SquaredBessel(2, 1), lambda t, x: 2, lambda t, x: 2 * np.sqrt(x), (0, 14)),
+    "CIR": (hs.CIR(2, 1.1, 1.5, 1), lambda t, x: 2 * (1.1 - x), lambda t, x: 1.5 * np.sqrt(x), (0, 9)),
+    "BrownianMotion": (hs.BrownianMotion(0.5, 1.2, 1), lambda t, x: 0.5, lambda t, x: 1.2, (-3, 6)),
+    "GeometricBrownianMotion": (
+        hs.GeometricBrownianMotion(0.3, 0.8, 1),
+        lambda t, x: 0.3 * x,
+        lambda t, x: 0.8 * x,
+        (0.03, 10),
+    ),
+    "OrnsteinUhlenbeck": (
+        hs.OrnsteinUhlenbeck(3, 1.2, 1.1, 1),
+        lambda t, x: 3 * (1.2 - x),
+        lambda t, x: 1.1,
+        (-2, 4),
+    ),
+    "Diffusion": (
+        hs.Diffusion(lambda t, x: t - x**3, lambda t, x: 1, 1),
+        lambda t, x: t - x**3,
+        lambda t, x: 1,
+        (-3, 4),
+    ),
+}
+PROCESSES = {name: row[0] for name, row in SCALAR.items()} | {
+    "BrownianMotionND": hs.BrownianMotionND([0.0] * 3)
+}
+
+
+def wave(t):
+    return 1.6 + 0.2 * np.sin(9 * t)
+
+
+def table(t):
+    return np.interp(t, [0, 0.1, 0.3], [0.5, 0.8, 0.4])
+
+
+BARRIERS = {
+    "Level": (hs.Level(1.5), None, lambda t: 1.5),
+    "Line": (hs.Line(0.4, 0.8), lambda t: 0.4 + 0.8 * t, None),
+    "PiecewiseLinear": (hs.PiecewiseLinear([0, 0.1, 0.3], [0.5, 0.8, 0.4]), table, None),
+    "Curve": (hs.Curve(wave, 1.8), None, wave),
+    "Corridor": (hs.Corridor(0.3, hs.Line(2, -1)), lambda t: 0.3, lambda t: 2 - t),
+}
+# The mean time for Brownian motion to leave each from the origin of three dimensions.
+REGIONS = {
+    "Ball": (hs.Ball(1.0, [0.5, 0, 0]), 0.25),
+    "Box": (hs.Box([-1, -np.inf, -np.inf], [0.5, np.inf, np.inf]), 0.5),
+    "Domain": (hs.Domain(lambda x: 1 - np.hypot(x[:, 0], x[:, 1])), 0.5),
+}
+BOUNDARIES = {name: row[0] for name, row in (BARRIERS | REGIONS).items()} | {
+    "ImageCurve": hs.ImageCurve(2, 3)
+}
+
+
+def built_in(kind):
+    return sorted(entry.name for entry in _registry.REGISTRY.entries(kind) if "of hitsim " in entry.owner)
+
+
+def serves(strategy, process, boundary):
+    if process == "BrownianMotionND" or boundary in REGIONS:
+        return process == "BrownianMotionND" and boundary in REGIONS and strategy == "sphere-exit"
+    if boundary == "ImageCurve":
+        return False  # It needs a start at zero: see test_zero_start.py.
+    return {
+        "tangent": process != "Diffusion",
+        "sphere-exit": process not in ("Diffusion", "CIR"),
+        "besq-additivity": process in ("Bessel", "SquaredBessel", "CIR"),
+        "inversion": process != "Diffusion" and boundary == "Level",
+        "euler-bridge": True,
+        "zero-start": False,
+    }[strategy]
+
+
+@functools.cache
+def reference(process, boundary):
+    _, drift, noise, (bottom, top) = SCALAR[process]
+    _, lower, upper = BARRIERS[boundary]
+    ends = lower or (lambda t: bottom), upper or (lambda t: top)
+    return backward.solve(drift, noise, 1.0, *ends, HORIZON, (lower is not None, upper is not None), 800, 400)
+
+
+@pytest.mark.parametrize(
+    ("process", "boundary", "strategy"),
+    list(itertools.product(built_in("process"), built_in("boundary"), built_in("strategy"))),
+)
+def test_combination(process, boundary, strategy):
+    run = functools.partial(hs.sample, PROCESSES[process], BOUNDARIES[boundary], rng=0, tol=1e-4)
+    horizon = np.inf if strategy == "inversion" or boundary in REGIONS else HORIZON
+    if strategy == "inversion" and (process, boundary) == ("BrownianMotion", "Line"):
+        try:
+            run(5, strategy=strategy)
+        except hs.UnsupportedError:
+            return
+    elif not serves(strategy, process, boundary):
+        with pytest.raises(ValueError, match=r"cannot serve .*: \w.*would work|its boundary must be"):
+            run(5, strategy=strategy, horizon=horizon)
+        return
+    approximate = strategy == "euler-bridge"
+    result = run(SIZE, strategy=hs.EulerBridge(dt=0.004) if approximate else strategy, horizon=horizon)
+    assert result.exact != approximate
+    if boundary in REGIONS:
+        assert_mean(result.times, REGIONS[boundary][1])
+        return
+    mean, lower, upper = reference(process, boundary)
+    slack = 0.005 if approximate else 3e-4
+    assert_mean(np.minimum(result.times, HORIZON), mean, slack * mean)
+    for side, chance in ((-1, lower), (1, upper)):
+        assert_mean((result.side == side) & (result.times <= HORIZON), chance, slack * chance + 1e-12)
+
+
+def test_a_grid_with_no_bridge_test_fails_the_same_comparison():
+    path = 1 + np.cumsum(np.random.default_rng(0).normal(0.5 * 0.004, 1.2 * 0.004**0.5, (SIZE, 100)), axis=1)
+    assert deviation((path >= 1.5).any(axis=1), reference("BrownianMotion", "Level")[2]) > ERRORS
