@@ -90,9 +90,11 @@ def _barrier(barrier: Barrier, t: Array, hint: float, end: float, rng: np.random
     )
     moved, elapsed = np.diff(values), np.diff(times)
     steepest = np.maximum(np.abs(low), np.abs(high))
-    size = np.abs(values[:, 1:]) + np.abs(barrier.at(np.float64(0.0))) + steepest * times[:, 1:]
+    # A formula that cancels has the rounding error of its largest term, which a later value may show.
+    size = np.where(np.isinf(values), 0.0, np.abs(values)).max(axis=1, keepdims=True)
+    size = size + np.abs(barrier.at(np.float64(0.0))) + steepest * times[:, 1:]
     beyond = np.maximum(moved - high * elapsed, low * elapsed - moved)
-    wrong = beyond > 256 * EPS * size + 1e-9 * steepest * elapsed
+    wrong = beyond > 1e4 * EPS * size + 1e-9 * steepest * elapsed
     if wrong.any():
         row, column = np.unravel_index(np.argmax(np.where(wrong, beyond / elapsed, 0.0)), wrong.shape)
         raise AssertionError(

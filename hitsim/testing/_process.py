@@ -69,7 +69,7 @@ def equation(setup: Setup) -> None:
     y, x = _points(process, motion)
     reach = np.abs(y - process.to_canonical(process.x0))
     reach = np.maximum(reach, 1.0) if motion.dim is None else y
-    slope, slope_error = _derivative(process.from_canonical, y, reach)
+    slope, slope_error = _derivative(process.from_canonical, y, reach, np.abs(y))
     for t in np.minimum([0.0, 0.37, 41.3], setup.horizon):
 
         def noise_at(y: Array, t: float = t) -> Array:
@@ -84,7 +84,7 @@ def equation(setup: Setup) -> None:
                 f"{1 / slope[k]:.6g}, where coefficients give 1 / s = {1 / noise[k]:.6g}. "
                 f"Make it the integral of 1 / s.{late}"
             )
-        bend, bend_error = _derivative(noise_at, y, reach)
+        bend, bend_error = _derivative(noise_at, y, reach, np.abs(y) + np.abs(x / slope))
         pushed = chart.sign * process.coefficients(np.full(len(y), t), x)[0] / noise
         implied = pushed - bend / (2 * noise)
         singular = 0.0 if motion.dim is None else (motion.dim - 1) / (2 * y)
@@ -119,13 +119,16 @@ def _points(process: Process, motion: Motion) -> tuple[Array, Array]:
     return y, x
 
 
-def _derivative(func: Callable[[Array], Array], y: Array, reach: Array) -> tuple[Array, Array]:
-    """Central differences, extrapolated, with the step that has the least estimated error at each point."""
+def _derivative(func: Callable[[Array], Array], y: Array, reach: Array, blur: Array) -> tuple[Array, Array]:
+    """Central differences, extrapolated, with the step that has the least estimated error at each point.
+
+    Rounding inside `func` is taken to move its argument by EPS * `blur`.
+    """
     best, least = np.full(len(y), np.nan), np.full(len(y), np.inf)
     for share in np.geomspace(1e-2, 1e-8, 7):
         h = share * reach
         wide, narrow = ((func(y + each) - func(y - each)) / (2 * each) for each in (h, h / 2))
-        error = np.abs(wide - narrow) + 16 * EPS * (np.abs(func(y)) + np.abs(narrow * y)) / h
+        error = np.abs(wide - narrow) + 16 * EPS * (np.abs(func(y)) + np.abs(narrow) * blur) / h
         best, least = np.where(error < least, (4 * narrow - wide) / 3, best), np.fmin(error, least)
     return best, least
 

@@ -189,6 +189,23 @@ class Sinh(hs.Process):
         return least, np.where(a * b < 0, 1.0, most)
 
 
+@attrs.frozen
+class Logistic(Sinh):
+    """X = 1 / (1 + exp(-W)), which loses its digits near 1."""
+
+    def coefficients(self, t, x):
+        return x * (1 - x) * (0.5 - x), x * (1 - x)
+
+    def to_canonical(self, x):
+        return np.log(x / (1 - x))
+
+    def from_canonical(self, y):
+        return 1 / (1 + np.exp(-y))
+
+    def stretch(self, a, b):
+        return 4.0, hs.Process.stretch(self, a, b)[1]
+
+
 class Undecorated(hs.Process):
     x0 = 0.0
 
@@ -245,6 +262,7 @@ def test_wrong_process(message):
     "process",
     [
         Sinh(),
+        Logistic(),
         hs.GeometricBrownianMotion(1e-9, 1e-4, 1e6),
         hs.GeometricBrownianMotion(3.0, 50.0, 1e-6),
         hs.OrnsteinUhlenbeck(1e4, -0.06, 0.5, -0.07),
@@ -298,6 +316,10 @@ def test_wrong_boundary(message):
 
 def test_a_horizon_limits_where_a_barrier_is_looked_at():
     check_boundary(WRONG_BOUNDARIES["at gives NaN at t=4.*horizon"], horizon=4.0, size=1_000)
+
+
+def test_rounding_in_a_formula_that_cancels_is_not_a_false_slope():
+    check_boundary(hs.Curve(lambda t: 100.01 - 100 * np.exp(-t / 100), 1.0), size=1_000)
 
 
 def test_a_shrinking_region_with_a_true_speed_passes():
