@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property, partial
@@ -204,7 +203,10 @@ class Law(ABC):
         out = ladder("left", 0.0).estimate(t)
         rough = ~np.all(out[1] <= 1e-8 * out[0], axis=0) & ~(out[0, 1] + out[1, 1] < 0.5)
         if rough.any() and self._rate > 0:
-            out[:, :, rough] = better(out[:, :, rough], ladder("right", self._rate).estimate(t[rough]))
+            left, right = out[:, :, rough], ladder("right", self._rate).estimate(t[rough])
+            # Only the second relies on the rate, so it may refine the first but not contradict it.
+            right[1][~(np.abs(left[0] - right[0]) <= 10 * (left[1] + right[1]) + 4e-16 * left[0])] = np.inf
+            out[:, :, rough] = better(left, right)
         return out
 
     def _given(self, t: Array, side: int) -> Array:
@@ -348,10 +350,8 @@ class _Batch(Law):
 def _find(problem: Problem) -> Law:
     from hitsim._registry import classes  # It imports `Law` from here.
 
-    kinds = sorted(classes("law").values(), key=lambda kind: (-kind.priority, kind.__name__))
-    for kind in (_Instant, *kinds):
-        if not inspect.ismethod(kind.match):
-            raise PluginError(f"{kind.__name__}.match must be a classmethod")
+    kinds: list[type[Law]] = sorted(classes("law").values(), key=lambda kind: (-kind.priority, kind.__name__))
+    for kind in [_Instant, *kinds]:
         with np.errstate(all="ignore"):
             found = kind.match(problem)
         if found is None:

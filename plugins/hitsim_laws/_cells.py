@@ -141,10 +141,12 @@ class Equation:
         rise = z * value[0]
         # The determinant is exp(-2 * the integral of b).
         log_determinant = self.reversion * length * (2 * start + length) - 2 * self.bend * np.log1p(ratio)
-        inverse = 1 / (1 + rise)
+        inverse, growth = 1 / (1 + rise), log1p(rise)
+        # Above the real axis the phase is positive, and may pass pi. Zeros are counted by it.
+        growth += 2j * np.pi * (growth.imag < -1)
         return np.array(
             [
-                log1p(rise),
+                growth,
                 2 * s * length * slope * inverse,
                 length * value[1] * inverse,
                 np.exp(log_determinant) * inverse**2,

@@ -73,6 +73,18 @@ def test_a_known_decay_keeps_the_digits_of_the_far_right_tail():
     assert_allclose(WithDecay().sf(t), stats.gamma.sf(t, 3), rtol=1e-8)
 
 
+def test_a_false_decay_does_not_spoil_the_right_tail():
+    class Hasty(GammaLaw):
+        def _log_laplace(self, s, side):
+            return -log1p(s) - log1p(s / 2)
+
+        def _decay(self):
+            return 2.0
+
+    t = np.linspace(10, 40, 31)
+    assert_allclose(Hasty().sf(t), 2 * np.exp(-t) - np.exp(-2 * t), rtol=1e-6, atol=1e-12)
+
+
 def test_the_estimated_error_covers_the_true_one():
     t = np.geomspace(1e-3, 200, 300)
     values, errors = ByTransform().estimate(t)

@@ -197,6 +197,12 @@ def test_dimension_1000_against_the_bromwich_line(t):
     assert_allclose([law.cdf(t), law.sf(t)], [float(cdf), float(1 - cdf)], rtol=1e-8)
 
 
+@pytest.mark.parametrize("start", [0.01, 0.06, 0.2, 0.5, 0.9, 0.99])
+def test_the_slowest_mode_is_found_from_any_start(start):
+    law, t = law_of(None, 0, 1e-14, 0, start, 1), np.array([3.0, 6.0, 100.0])
+    assert_allclose(law.sf(t), 4 / np.pi * np.sin(np.pi * start) * np.exp(-(np.pi**2) * t / 2), rtol=1e-9)
+
+
 def test_far_tails_keep_their_digits():
     law, exact = law_of(None, 0, 1, -inf, 0, 1), transform(None, 0, 1, -inf, 0, 1, 1)
     assert_allclose(law.pdf(0.01), talbot(exact, 0.01, 60), rtol=1e-9)
