@@ -64,6 +64,14 @@ def test_escapes(process, boundary, chance):
     assert (result.status[~result.hit] == hs.Status.NEVER).all()
 
 
+@pytest.mark.parametrize("mu", [0.03, 0.3])
+@pytest.mark.parametrize(("level", "reachable"), [(0.9, True), (-1, False)])
+def test_exponential_growth_outruns_any_curve(mu, level, reachable):
+    result = hs.sample(hs.GeometricBrownianMotion(mu, 0.2, 1), hs.Curve(lambda t: level, 0.01), 5_000, rng=0)
+    assert_mean(result.hit, 0.9 ** (mu / 0.02 - 1) if reachable else 0)
+    assert (result.status[~result.hit] == hs.Status.NEVER).all()
+
+
 def test_an_escape_from_a_receding_line_loses_no_hit():
     problem = hs.OrnsteinUhlenbeck(1, 0, 1, 0), hs.Line(1, 0.3)
     free, bounded = (hs.sample(*problem, 50_000, rng=seed, horizon=h) for seed, h in enumerate([np.inf, 20]))
