@@ -10,9 +10,10 @@ import attrs
 import numpy as np
 
 from hitsim import _registry
+from hitsim._arguments import pose
 from hitsim._boundary import Boundary, Region
 from hitsim._parameters import Values, batch_shapes, is_vector
-from hitsim._problem import Problem, is_steep, pose
+from hitsim._problem import Problem, is_steep
 from hitsim._process import Process
 from hitsim._strategy import StepStrategy
 

@@ -8,12 +8,13 @@ from typing import Any
 import attrs
 import numpy as np
 
+from hitsim._arguments import pose
 from hitsim._boundary import Region
 from hitsim._choice import choose, refusal
 from hitsim._errors import IncompleteError, UnsupportedError
 from hitsim._law import Law, law
 from hitsim._parameters import flat_take
-from hitsim._problem import Problem, pose
+from hitsim._problem import Problem
 from hitsim._result import Result
 from hitsim._sampling import sample
 from hitsim._strategy import Room, Step, StepStrategy

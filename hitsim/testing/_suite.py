@@ -8,9 +8,9 @@ from typing import Any
 import attrs
 import numpy as np
 
+from hitsim._arguments import pose, whole_number
 from hitsim._boundary import Boundary
 from hitsim._parameters import batch_shapes, real_array
-from hitsim._problem import pose, whole_number
 from hitsim._process import Process
 from hitsim._strategy import StepStrategy
 from hitsim.testing import _boundary, _distribution, _objects, _process, _strategy

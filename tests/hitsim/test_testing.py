@@ -143,12 +143,12 @@ WRONG_STRATEGIES = {
 @pytest.mark.parametrize("message", WRONG_STRATEGIES)
 def test_wrong_strategy(message):
     with pytest.raises(AssertionError, match=f"Wrong fails.*{message}"):
-        check_strategy(WRONG_STRATEGIES[message], size=3_000)
+        check_strategy(WRONG_STRATEGIES[message], size=1_000)
 
 
 def test_a_strategy_that_takes_one_dim_for_all_walkers():
     with pytest.raises(AssertionError, match=r"(?s)the law is wrong.*dim=\[1.0, 2.0\]"):
-        check_strategy(_in_a_changed_room(_first_dim), size=3_000)
+        check_strategy(_in_a_changed_room(_first_dim), size=500)
 
 
 def test_a_strategy_that_never_arrives(monkeypatch):

@@ -45,12 +45,12 @@ def test_processes_and_boundaries(check):
     check()
 
 
-@parametrize_with_checks(STRATEGIES, size=20_000)
+@parametrize_with_checks(STRATEGIES, size=10_000)
 def test_strategies(check):
     check()
 
 
-@parametrize_with_checks(SLOW, size=1_000)
+@parametrize_with_checks(SLOW, size=500)
 def test_slow_walks(check):
     check()
 

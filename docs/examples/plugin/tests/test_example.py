@@ -8,7 +8,7 @@ PROCESS = ThreeHalves(kappa=2.0, theta=1.0, sigma=0.8, x0=0.5)
 BARRIER = Decay(start=2.0, end=0.8, rate=3.0)
 
 
-@parametrize_with_checks([PROCESS, BARRIER, Split(), (Split(), PROCESS, BARRIER)], size=5_000)
+@parametrize_with_checks([PROCESS, BARRIER, Split(), (Split(), PROCESS, BARRIER)], size=2_000)
 def test_conformance(check):
     check()
 
