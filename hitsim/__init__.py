@@ -1,10 +1,12 @@
 """Sample the time at which a diffusion first hits a boundary, exactly and with no grid."""
 
+from difflib import get_close_matches
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 from hitsim._boundary import Barrier, Boundary, Region, Slopes
 from hitsim._errors import IncompleteError, PluginError, PluginWarning, UnsupportedError
+from hitsim._estimate import Estimate
 from hitsim._functions import function
 from hitsim._law import Law, law
 from hitsim._parameters import Array, Values, parameter
@@ -47,6 +49,7 @@ __all__ = [
     "Curve",
     "Diffusion",
     "Domain",
+    "Estimate",
     "EulerBridge",
     "GeometricBrownianMotion",
     "ImageCurve",
@@ -110,9 +113,9 @@ if not TYPE_CHECKING:
                 return value
         if name in ("plot", "testing"):
             return import_module(f"hitsim.{name}")
-        raise AttributeError(
-            f"module 'hitsim' has no attribute {name!r}", name=name, obj=import_module("hitsim")
-        )
+        close = get_close_matches(name, __all__, n=1, cutoff=0.75)
+        hint = f". Did you mean {close[0]!r}?" if close else ""
+        raise AttributeError(f"module 'hitsim' has no attribute {name!r}{hint}")
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__", "hookspecs", "plot", "testing"]

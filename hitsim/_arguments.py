@@ -157,6 +157,24 @@ def _check_range(problem: Problem, motion: Motion, values: list[Values]) -> None
             raise beyond
     if np.isinf(start).any():
         raise ValueError(f"x0 of {process!r} is at an end of its state space that it cannot leave")
+    if not problem.constant and type(process).stretch is Process.stretch:
+        _check_monotone_noise(problem, start)
+
+
+def _check_monotone_noise(problem: Problem, start: Values) -> None:
+    """The default `stretch` would give a moving barrier false slopes if the noise had a dip or a peak."""
+    chart = problem._chart
+    rises = falls = np.False_
+    before = np.nan
+    for offset in (-10, -3, -1, -0.3, -0.1, 0, 0.1, 0.3, 1, 3, 10):
+        x = chart.outside(start + offset if chart.dim is None else (start + 1) * np.exp(offset))
+        now = chart.stretch(x, x)[0]
+        rises, falls, before = rises | (now > before * (1 + 1e-9)), falls | (now < before * (1 - 1e-9)), now
+    if np.any(rises & falls):
+        raise PluginError(
+            f"the diffusion coefficient of {type(problem.process).__name__} is not monotone in x: "
+            "override its `stretch`, which a moving barrier needs"
+        )
 
 
 def _check_declared(owner: object, method: str, value: Values, shapes: dict[str, tuple[int, ...]]) -> None:

@@ -13,8 +13,9 @@ from typing import Any
 import attrs
 import numpy as np
 
+from hitsim._arguments import whole_number
 from hitsim._engine import Engine
-from hitsim._problem import Problem, whole_number
+from hitsim._problem import Problem
 from hitsim._samples import Samples
 from hitsim._seeds import block_generator
 from hitsim._strategy import StepStrategy
@@ -116,7 +117,8 @@ def _in_flight(
 
     try:
         for rows, task in tasks:
-            pending.append((rows, executor.submit(walk_block, *(*task, cancelled))))
+            arguments: tuple[Any, ...] = (*task, cancelled)
+            pending.append((rows, executor.submit(walk_block, *arguments)))
             if len(pending) >= most:
                 yield oldest()
         while pending:

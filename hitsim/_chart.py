@@ -89,7 +89,8 @@ class Chart(PerWalker):
         self.sign = 1 if np.all(bottom < top) else -1
         self.low, self.high = (bottom, top) if self.sign > 0 else (top, bottom)
         least, most = (1.0, 1.0) if self.own else self.stretch(self.low, self.high)
-        self.scale = most if np.all(least == most) and np.all((most > 0) & (most < np.inf)) else None
+        here = 1.0 if self.own else self.stretch(process.x0, process.x0)[0]
+        self.scale = most if np.all((least == most) & (most == here) & (most > 0) & (most < np.inf)) else None
         self.flat = self.scale is not None and self.dim is None
 
     def subset(self, index: Array) -> Self:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import inspect
+import warnings
+
 import numpy as np
 
 from hitsim import _forecast, _registry
-from hitsim._errors import PluginError, UnsupportedError
+from hitsim._errors import PluginError, PluginWarning, UnsupportedError
 from hitsim._problem import MAX_STEPS, Problem, is_steep
 from hitsim._strategy import StepStrategy
 
@@ -20,11 +23,11 @@ def refusal(strategy: StepStrategy, problem: Problem) -> str | None:
         if not isinstance(reason, str):
             raise PluginError(f"{type(strategy).__name__}.refusal must return a str or None, not {reason!r}")
         return reason
-    return None if strategy.single_step else _hopeless(strategy, problem)
+    return None if strategy.single_step or not problem.size else _hopeless(strategy, problem)
 
 
 def _hopeless(strategy: StepStrategy, problem: Problem) -> str | None:
-    if problem.constant and problem.size:
+    if problem.constant:
         with np.errstate(all="ignore"):
             chance = _forecast.overflow_chance(problem._chart, *problem.levels(), problem.horizon)
         if chance == 1 or chance * problem.size > 0.01:
@@ -32,30 +35,59 @@ def _hopeless(strategy: StepStrategy, problem: Problem) -> str | None:
                 "at or near dim 2 the time down to a barrier has so heavy a tail that some times overflow, "
                 "and at 2 the mean number of steps is infinite; set a horizon"
             )
-    # The longest of many walks is several times the mean. A small max_steps fails soon enough anyway.
-    steps = strategy.expected_steps(problem) if problem.size else 0.0
-    if 3 * steps > max(problem.max_steps, MAX_STEPS):
+    # A small max_steps fails soon enough, and then the caller has the samples that did finish.
+    limit = max(problem.max_steps, MAX_STEPS)
+    if _wandering_steps(problem, limit):
         return (
-            f"a walk would take about {steps:.0e} steps, too many for max_steps={problem.max_steps}; "
-            "set a shorter horizon or raise max_steps"
+            "with no drift toward a curve that stays away, the mean number of steps is infinite; "
+            "set a horizon, or give the barrier as a table, which ends"
+        )
+    # The longest of many walks is several times the mean.
+    steps = strategy.expected_steps(problem)
+    if 3 * steps > limit:
+        return (
+            f"a walk would take about {min(steps, 1e300):.0e} steps, too many for "
+            f"max_steps={problem.max_steps}; set a shorter horizon or raise max_steps"
         )
     return None
 
 
+def _wandering_steps(problem: Problem, limit: int) -> float:
+    barriers = problem.boundary.barriers()
+    if problem.motion is None or len(barriers) != 1 or np.any(problem.horizon < np.inf):
+        return 0.0
+    chart = problem._chart
+    if not chart.flat or chart.drifts or chart.reverts:
+        return 0.0
+    lower, start, upper = problem.levels()
+    gap = np.minimum(upper - start, start - lower)
+    with np.errstate(all="ignore"):
+        return _forecast.wandering_steps(chart, barriers[0], gap, problem.size, limit)
+
+
 def _ranked(problem: Problem) -> tuple[list[StepStrategy], dict[str, str]]:
     """The registered strategies that serve the problem, best first, and the others' reasons."""
-    willing, reasons = [], {}
-    for name, kind in sorted(_registry.classes("strategy").items()):
+    ranks, reasons = [], {}
+    for name, kind in _registry.classes("strategy").items():
         try:
-            strategy = kind()
+            inspect.signature(kind).bind()
         except TypeError:
             reasons[name] = "it has options with no default, so it must be passed as an instance"
             continue
-        if reason := refusal(strategy, problem):
-            reasons[name] = reason
-        else:
-            willing.append(strategy)
-    return sorted(willing, key=lambda each: (not each.exact, -each.priority(problem), each.name)), reasons
+        try:
+            strategy = kind()
+            if reason := refusal(strategy, problem):
+                reasons[name] = reason
+            else:
+                # A subclass inherits its parent's priority, and must not displace it by its name.
+                rank = (not strategy.exact, -float(strategy.priority(problem)), len(kind.__mro__), name)
+                ranks.append((rank, strategy))
+        except Exception as error:
+            reasons[name] = f"it failed when asked, with {error!r}"
+            warnings.warn(
+                f"hitsim strategy {name!r} is passed over: {reasons[name]}", PluginWarning, stacklevel=2
+            )
+    return [strategy for _, strategy in sorted(ranks)], reasons
 
 
 def choose(

@@ -20,8 +20,8 @@ from hitsim._strategy import Room, Step, StepStrategy
 SCOUT_AFTER, SCOUTS = 5_000, 256
 """After so many steps a few walkers go on alone first, so that a hopeless run fails early."""
 
-LOOK_EVERY = 4
-"""The steps between two looks for walkers that have escaped."""
+LOOK_EVERY, IDLE_EVERY = 4, 64
+"""The steps between two looks for walkers that have escaped, and for ones that can skip ahead."""
 
 Observer = Callable[[Frame, Room | None, Step | None], None]
 """Called with the walkers at the start, and after each step with its room and the step."""
@@ -72,12 +72,14 @@ class Engine:
             if steps >= self.problem.max_steps:
                 raise _Abandoned(
                     f"{self.strategy.name!r} passed max_steps={steps}. The likely cause is a rare event, "
-                    "a loose max_slope, or a strategy that does not suit the problem. "
+                    "a heavy tail, a loose max_slope, or a strategy that does not suit the problem. "
                     'Set a horizon, use strategy="auto", or raise max_steps'
                 )
             if steps == SCOUT_AFTER and len(frame.time) > SCOUTS:
                 self._walk(_part(frame, np.arange(SCOUTS)), steps)
                 frame = _part(frame, np.arange(SCOUTS, len(frame.time)))
+            if steps % IDLE_EVERY == IDLE_EVERY - 1:
+                frame.skip_idle_time()
             steps += 1
             frame = self._step(frame, steps)
             frame = frame and self._sift(frame, steps)
@@ -118,26 +120,35 @@ class Engine:
             self._record(hit, steps, Status.HIT, hit.time, positions, side)
             if hit is frame:
                 return None
-        overflowed = frame.overflowed()
         for status, mask in (
             (Status.CENSORED, frame.bounded and frame.time >= frame.horizon),
-            (Status.NEVER, (steps % LOOK_EVERY == 0 or overflowed is not False) and frame.escaped()),
-            (Status.UNFINISHED, overflowed),
+            (Status.NEVER, frame.escaped(thorough=steps % LOOK_EVERY == 0)),
+            (Status.UNFINISHED, frame.overflowed()),
         ):
             if mask is not False and (mask := mask & ~ended).any():
                 part = _part(frame, np.flatnonzero(mask))
-                self._record(
-                    part, steps, status, np.inf, part.where() if status == Status.CENSORED else np.nan
-                )
-                self._overflowed |= status == Status.UNFINISHED
+                if status == Status.UNFINISHED:
+                    self._give_up(part, steps)
+                else:
+                    self._record(
+                        part, steps, status, np.inf, part.where() if status == Status.CENSORED else np.nan
+                    )
                 ended = ended | mask
         if not ended.any():
             return frame
         rest = (~ended).nonzero()[0]
         return _part(frame, rest) if len(rest) else None
 
+    def _give_up(self, frame: Frame, steps: int) -> None:
+        """Record walkers at the end of floating point: unfinished, unless their fate is certain."""
+        censored, positions = frame.coast()
+        never = frame.escaped(thorough=True)
+        status = np.where(never, Status.NEVER, np.where(censored, Status.CENSORED, Status.UNFINISHED))
+        self._record(frame, steps, status, np.inf, np.where(censored, positions, np.nan))
+        self._overflowed |= bool(np.any(status == Status.UNFINISHED))
+
     def _record(
-        self, frame: Frame, steps: int, status: Status, times: Values, positions: Values, side: Values = 0
+        self, frame: Frame, steps: int, status: Values, times: Values, positions: Values, side: Values = 0
     ) -> None:
         out, index = self.out, slice(None) if frame.index is None else frame.index
         out.times[index] = times

@@ -19,7 +19,7 @@ class PluginError(RuntimeError):
 
 
 class PluginWarning(UserWarning):
-    """An installed plugin could not be loaded. The others work."""
+    """A plugin could not be loaded, or failed when "auto" asked it. The others work."""
 
 
 class IncompleteError(RuntimeError):

@@ -1,4 +1,4 @@
-"""When a walker is gone for good: bounds on the chance that it ever hits a barrier.
+"""When a walker is out of reach, for good or for a while: bounds on the chance that it hits.
 
 A walker is given up only when the bound is under 2**-53. The bounds are crude, which costs little,
 because an escaping walker's gap grows geometrically.
@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from hitsim._chart import Chart
-from hitsim._forecast import NEGLIGIBLE, excess
+from hitsim._forecast import NEGLIGIBLE, margin, shelter
 from hitsim._parameters import Array, Values
 from hitsim._rail import Rail
 
@@ -52,16 +52,20 @@ def _clear_of(chart: Chart, rail: Rail, closing: Values, y: Array) -> Values:
 
     # A line that bounds the barrier for ever, and the drift toward it at half the gap.
     behind, ahead = (chart.high, chart.low) if rail.side > 0 else (chart.low, chart.high)
-    edge = chart.clip(rail.value)
+    edge, reach = chart.clip(rail.value), gap
+    if chart.scale is None and dim is None:
+        # The line may start nearer than the barrier, where the change of space slows it more.
+        reach = np.where(closing > 0, np.where(gap < np.inf, gap, np.abs(y)) / 2, gap)
+        edge = np.where(closing > 0, chart.outside(y + sign * reach), edge)
     speed = closing * np.where(closing > 0, chart.stretch(edge, ahead)[1], chart.stretch(edge, behind)[0])
     speed = np.where(closing == 0, 0.0, speed)
-    half = y + sign * gap / 2
+    half = y + sign * reach / 2
     toward = sign * (chart.drift - kappa * half)
     if dim is not None:
         toward = toward + np.maximum(sign * (dim - 1) / (2 * half), 0.0)
     net = toward + np.where(kappa < 0, np.maximum(speed, 0.0), speed)
     free = kappa <= 1e-100
-    clear = clear | (free & (gap < np.inf) & (gap * net < -100))
+    clear = clear | (free & (reach < np.inf) & (reach * net < -100))
 
     if dim is not None:
         clear = clear | ((dim == 0) & (y == 0) & (closing <= 0))
@@ -69,8 +73,34 @@ def _clear_of(chart: Chart, rail: Rail, closing: Values, y: Array) -> Values:
             clear = clear | (free & (closing <= 0) & ((dim - 2) * np.log(y / level) > NEGLIGIBLE))
     if chart.reverts:
         # Crossings are rare until the barrier has receded 30 / sqrt(kappa) more, and nil after that.
-        wait = np.abs((chart.outside(level + sign * 30 / np.sqrt(kappa)) - rail.value) / closing)
-        clear = clear | (
-            (closing < 0) & (excess(chart, sign, y, level) > NEGLIGIBLE + np.log1p(kappa * wait))
-        )
+        further = level + sign * 30 / np.sqrt(kappa)
+        wait = np.abs((chart.outside(further) - rail.value) / closing)
+        sheltered = sign * (level - shelter(chart, sign, y)) > margin(chart, wait)
+        clear = clear | ((closing < 0) & sheltered & (dim is None or further > 0))
     return clear
+
+
+def idle_time(chart: Chart, rails: list[Rail], time: Array, y: Array, horizon: Values) -> Values:
+    """The time that mean-reverting walkers can skip where they stand.
+
+    While no barrier is within reach only the last position matters, and mean reversion makes that
+    forget all but the last few dozen relaxation times.
+    """
+    kappa, quiet = chart.reversion, horizon - time
+    for rail in rails:
+        sign, level = rail.side * chart.sign, chart.level(rail.value)
+        base = shelter(chart, sign, y)
+        if not np.any(kappa * (level - base) ** 2 > NEGLIGIBLE):
+            return 0.0
+        slopes = rail.slopes(time, np.abs(rail.value - chart.outside(y)))
+        closing = np.maximum(rail.closing(slopes), 0.0)
+        longest = np.minimum(slopes.until, horizon) - time
+        longest = np.fmin(longest, np.abs(rail.value - chart.outside(base)) / closing)
+        edge = base + sign * margin(chart, longest)
+        spare = rail.side * (rail.value - chart.outside(edge if chart.dim is None else np.maximum(edge, 0.0)))
+        clear = np.where(
+            (spare > 0) | (np.isinf(level) & (closing == 0)), np.fmin(longest, spare / closing), 0.0
+        )
+        quiet = np.minimum(quiet, clear)
+    memory = (NEGLIGIBLE + np.log1p(np.sqrt(kappa) * np.abs(y - chart.drift / kappa))) / kappa
+    return np.where((kappa > 0) & (quiet > 2 * memory) & (quiet < np.inf), quiet - memory, 0.0)

@@ -1,10 +1,11 @@
-"""What can be foreseen of a walk's length, for constant barriers."""
+"""What can be foreseen of a walk's length."""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy.special import gammaln, xlogy
 
+from hitsim._boundary import Barrier
 from hitsim._chart import FAR, Chart
 from hitsim._parameters import Values
 
@@ -12,36 +13,29 @@ NEGLIGIBLE = 45.0
 """exp(-NEGLIGIBLE) is far enough under 2**-53 to cover the factors that the bounds leave out."""
 
 
-def excess(chart: Chart, sign: int, position: Values, level: Values) -> Values:
-    """Minus the log of the chance that a mean-reverting walker is past `level` at a given time.
+def shelter(chart: Chart, sign: int, position: Values) -> Values:
+    """A point, on the side `sign`, that a mean-reverting walker's mean never passes.
 
-    It is a lower bound, which holds at every later time, and 0 where none is known.
+    At any later time, the walker is u beyond it with probability under exp(-reversion u**2).
     """
     kappa = chart.reversion
-    if chart.dim is not None and sign < 0:
-        return np.where(level == -np.inf, np.inf, 0.0)
-    centre = chart.drift / kappa if chart.dim is None else np.sqrt(chart.dim / (2 * kappa))
-    beyond = sign * level - np.maximum(sign * position, sign * centre)
-    return np.where((kappa > 0) & (beyond > 0), kappa * beyond**2, 0.0)
+    if chart.dim is None:
+        centre = chart.drift / kappa
+    else:
+        centre = np.sqrt(np.maximum(chart.dim - (sign < 0), 0.0) / (2 * kappa))
+    return sign * np.maximum(sign * position, sign * centre)
 
 
-def idle_time(chart: Chart, lower: Values, start: Values, upper: Values, horizon: Values) -> Values:
-    """How much of the time to the horizon a walk can skip.
-
-    If it cannot reach a barrier before the horizon, only its last position matters, and mean
-    reversion makes that forget all but the last few dozen relaxation times.
-    """
-    kappa = chart.reversion
-    bound = np.minimum(excess(chart, -1, start, lower), excess(chart, 1, start, upper))
-    unreachable = (kappa > 0) & (horizon < np.inf) & (bound > NEGLIGIBLE + np.log1p(kappa * horizon))
-    memory = (NEGLIGIBLE + np.log1p(np.sqrt(kappa) * np.abs(start - chart.drift / kappa))) / kappa
-    return np.where(unreachable, np.maximum(horizon - memory, 0.0), 0.0)[()]
+def margin(chart: Chart, duration: Values) -> Values:
+    """How far beyond its `shelter` a walker cannot get within `duration`. NaN if it does not revert."""
+    return np.sqrt((NEGLIGIBLE + np.log1p(chart.reversion * duration)) / chart.reversion)
 
 
 def relaxations(chart: Chart, lower: Values, start: Values, upper: Values, horizon: Values) -> float:
     """The longest mean walk in units of 1 / reversion, from Kramers' rate of rare crossings."""
     kappa, dim = chart.reversion, chart.dim
     rate: Values = 0.0
+    idle: Values = True
     for sign, level in ((-1, lower), (1, upper)):
         drift = chart.drift - kappa * level
         if dim is None:
@@ -52,9 +46,9 @@ def relaxations(chart: Chart, lower: Values, start: Values, upper: Values, horiz
             log_density = log_density + xlogy(dim - 1, level) - kappa * level**2
         rare = (sign * drift < 0) & (drift**2 > 2 * kappa) & (level != start) & (dim is None or dim > 0)
         rate = rate + np.where(np.isinf(level), 0.0, np.where(rare, abs(drift) * np.exp(log_density), np.inf))
-    walked = horizon - idle_time(chart, lower, start, upper, horizon)
-    never = np.isinf(lower) & np.isinf(upper) & (horizon == np.inf)
-    count = np.where((kappa > 0) & ~never, kappa * np.minimum(np.divide(1, rate), walked), 0.0)
+        distance = sign * (level - shelter(chart, sign, start))
+        idle = idle & (np.isinf(level) | (distance > margin(chart, horizon)))
+    count = np.where((kappa > 0) & ~idle, kappa * np.minimum(np.divide(1, rate), horizon), 0.0)
     return float(np.max(count, initial=0.0))
 
 
@@ -70,3 +64,21 @@ def overflow_chance(chart: Chart, lower: Values, start: Values, upper: Values, h
     chance = -np.expm1(power * np.log(lower / start)) * (start / FAR) ** power
     chance = np.where(power == 0, 1.0, chance / -np.expm1(power * np.log(lower / FAR)))
     return float(np.max(np.where(down & (np.abs(chart.reversion) <= 1e-100), chance, 0.0), initial=0.0))
+
+
+def wandering_steps(chart: Chart, barrier: Barrier, gap: Values, size: int, limit: int) -> float:
+    """The steps of the longest walk of driftless Brownian motion toward a curve that stays away.
+
+    A walker at a distance g may be caught up within g / max_slope, so a walk of duration T takes
+    about max_slope sqrt(T) steps, and their mean is infinite. It is 0 unless over `limit`.
+    """
+    slopes = barrier.slopes(np.float64(0.0), np.float64(1.0))
+    spread = (slopes.max_slope - slopes.min_slope) / 2 * chart.scale
+    steps = float(np.max(np.where((slopes.until == np.inf) & (gap < np.inf), size * gap * spread, 0.0)))
+    if steps <= limit:
+        return 0.0
+    start = barrier.at(np.float64(0.0))
+    for t in np.geomspace(1.0, size**2, 20) * np.max(gap) ** 2:
+        if not np.all(np.abs(barrier.at(t) - start) * chart.scale < 3 * np.sqrt(t)):
+            return 0.0
+    return steps

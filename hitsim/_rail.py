@@ -23,6 +23,7 @@ class Rail(PerWalker):
         side: +1 above the walkers or -1 below, in the process's coordinate; `sign`, in the chart's.
         value: The barrier's position now; `level`, the same in the chart.
         gap: Its distance from each walker, in the chart.
+        blur: How far it surely closes in during the least time that the walkers' clocks can count.
     """
 
     def __init__(self, barrier: Barrier, side: int, chart: Chart, start: Values) -> None:
@@ -37,6 +38,7 @@ class Rail(PerWalker):
         self.measure(start)
         # What a function's own rounding can add to a move, far under any move that matters.
         self.noise = 0.0 if self.constant else 1e-9 * np.abs(self.value - chart.process.x0)
+        self.blur: Values = 0.0
         self.claim: list[Values] | None = None
 
     def measure(self, position: Array) -> None:
@@ -53,7 +55,8 @@ class Rail(PerWalker):
             # Close to zero is not zero: there the scale function x**(2 - dim) measures nearness.
             by_scale = length * tol ** (1 / np.clip(2 - chart.dim, 0.0, 1.0))
             return np.maximum(np.maximum(np.minimum(stop, tol * level), by_scale), 2 * EPS * level)
-        return np.maximum(np.maximum(stop, 1e-150), 2 * EPS * level)
+        floor = 2 * EPS * level
+        return np.maximum(np.maximum(stop, 1e-150), floor + self.blur * chart.scale if chart.flat else floor)
 
     def slopes(self, time: Array, hint: Values) -> Slopes:
         slopes = self.barrier.slopes(time, hint)
@@ -70,20 +73,25 @@ class Rail(PerWalker):
         """The fastest that the barrier can come toward the walkers."""
         return -slopes.min_slope if self.side > 0 else slopes.max_slope
 
+    def promise(self, time: Array, hint: Values) -> Slopes:
+        """The slopes from `time` on, kept so that the barrier's next move is held to them."""
+        slopes = self.slopes(time, hint)
+        self.claim = [time, slopes.min_slope, slopes.max_slope]
+        return slopes
+
     def wall(self, chart: Chart, time: Array, position: Array) -> tuple[Values, Values, Values, Values]:
         """The gap and speed of a wall inside the barrier, how long it holds, and until when."""
         if self.constant:
             return self.gap, 0.0, np.inf, np.inf
         x = None if chart.flat else chart.outside(position)
-        slopes = self.slopes(time, self.gap / chart.scale if x is None else np.abs(self.value - x))
-        self.claim = [time, slopes.min_slope, slopes.max_slope]
+        slopes = self.promise(time, self.gap / chart.scale if x is None else np.abs(self.value - x))
         closing = self.closing(slopes)
         if x is None:
             return self.gap, closing * chart.scale, np.inf, slopes.until
 
         # The change of space bends a straight line, so follow the barrier only halfway to the walker.
         edge = chart.clip(self.value)
-        half = (x + edge) / 2
+        half = (np.clip(x, -1e300, 1e300) + edge) / 2
         moving = closing > 0
         span = np.where(moving, np.abs(half - self.value) / closing, np.inf)
         receding = closing * chart.scale if chart.scale is not None and self.sign > 0 else 0.0
@@ -96,13 +104,17 @@ class Rail(PerWalker):
             gap = np.where(absent, np.inf, np.where(boxed, np.abs(chart.inside(half) - position), gap))
             span = np.where(absent, np.abs(edge - self.value) / closing, span)
             speed = np.where(boxed, 0.0, speed)
-        return gap, speed, span, slopes.until
+        # A step shorter than the clock can count would leave the barrier where it is, for ever.
+        return gap, speed, np.maximum(span, 2 * EPS * time), slopes.until
 
     def follow(self, chart: Chart, time: Array) -> None:
         """Move to the walkers' times."""
         if not self.constant:
             self.value = self.checked_value(time)
             self.level = chart.level(self.value)
+            assert self.claim is not None
+            surely = -self.claim[2] if self.side > 0 else self.claim[1]
+            self.blur = 0.0 if every(surely <= 0) else np.maximum(surely, 0.0) * (2 * EPS) * time
             self.claim = None
 
     def checked_value(self, time: Array) -> Values:

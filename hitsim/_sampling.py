@@ -13,11 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hitsim import _seeds
+from hitsim._arguments import pose
 from hitsim._blocks import Pool, space_shape
 from hitsim._boundary import Boundary
 from hitsim._choice import choose
 from hitsim._errors import IncompleteError
-from hitsim._problem import MAX_STEPS, TOL, Problem, pose
+from hitsim._problem import MAX_STEPS, TOL, Problem
 from hitsim._process import Process
 from hitsim._result import Result, assemble
 from hitsim._samples import Samples, Status

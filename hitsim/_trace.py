@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hitsim import _seeds
+from hitsim._arguments import pose
 from hitsim._boundary import Boundary
 from hitsim._choice import choose
 from hitsim._engine import Engine
 from hitsim._frames import Frame
 from hitsim._parameters import Array
-from hitsim._problem import MAX_STEPS, TOL, pose
+from hitsim._problem import MAX_STEPS, TOL
 from hitsim._process import Process
 from hitsim._result import assemble
 from hitsim._samples import Status

@@ -103,5 +103,5 @@ def _check_coefficients(room: Room, drift: Values, noise: Values) -> None:
             raise ValueError(
                 f"the {name} of {type(room.process).__name__} is NaN or infinite at t={room.time[at]:g}, "
                 f"x={room.position[at]:g}. A time step can leave the state space, so define it for every x, "
-                "as in np.sqrt(np.maximum(x, 0))"
+                "as in np.sqrt(np.maximum(x, 0)). If x is at the end of floating point, set a horizon"
             )

@@ -47,6 +47,10 @@ class SphereExit(StepStrategy):
     def priority(self, problem: Problem) -> float:
         return 20.0
 
+    def expected_steps(self, problem: Problem) -> float:
+        dim = problem.motion.dim if problem.motion else None
+        return 3 * problem.relaxations() * (1.0 if dim is None else float(np.max(dim)))
+
     def step(self, rng: np.random.Generator, room: Room) -> Step:
         x, count = room.position, len(room.position)
         dim = room.dim if room.dim is not None else x[0].size

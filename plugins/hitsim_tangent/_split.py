@@ -25,7 +25,11 @@ def split_step(rng: np.random.Generator, cell: Cell) -> Outcome:
 
 def launch(rng: np.random.Generator, cell: Cell) -> Outcome:
     """A step from zero, in any dimension, with no wall below."""
-    return either(rng, cell, (cell.up < np.inf) & (cell.dim > 0), _launch_under_a_wall, _launch_freely)
+    # In a tiny dimension about 1 / dim curves are hit at once for each that lasts, so a short cell
+    # is crossed sooner in steps too brief to reach the wall.
+    brief = cell.dim * cell.duration < 0.2 * (cell.up / UNLIKELY) ** 2
+    curved = (cell.up < np.inf) & (cell.dim > 0) & ~(brief & (cell.dim < 0.01))
+    return either(rng, cell, curved, _launch_under_a_wall, _launch_freely)
 
 
 def _launch_under_a_wall(rng: np.random.Generator, cell: Cell) -> Outcome:
@@ -40,8 +44,11 @@ def _launch_under_a_wall(rng: np.random.Generator, cell: Cell) -> Outcome:
 
 
 def _launch_freely(rng: np.random.Generator, cell: Cell) -> Outcome:
+    closing = np.maximum(cell.up_speed, 0.0)
+    unseen = (cell.up / (UNLIKELY / 2 + np.sqrt(UNLIKELY**2 / 4 + closing * cell.up))) ** 2
     # In dimension 0 the process stays at zero, until a wall comes down to it.
-    elapsed = np.full(len(cell.x), np.minimum(cell.duration, cell.up / np.maximum(cell.up_speed, 0.0)))
+    longest = np.where((cell.dim > 0) & (cell.up < np.inf), unseen, cell.up / closing)
+    elapsed = np.full(len(cell.x), np.minimum(cell.duration, longest))
     return elapsed, np.sqrt(2 * rng.standard_gamma(cell.dim / 2, len(cell.x)) * elapsed)
 
 

@@ -30,10 +30,10 @@ class Tangent(StepStrategy):
         dim = problem.motion.dim if problem.motion else None
         if dim is None or not problem.constant:
             return steps
-        # In a tiny dimension the process comes back to zero about 1 / dim times, level**2 apart.
+        # In a tiny dimension the process comes back to zero about 1 / dim times.
         lower, start, upper = problem.levels()
         with np.errstate(all="ignore"):
-            returns = np.fmin(1 / dim, problem.horizon / upper**2)
+            returns = np.fmin(1 / dim, 70 * problem.horizon / upper**2)
         climbs = (dim > 0) & (lower == -np.inf) & (start < upper) & (upper < np.inf)
         return max(steps, float(np.max(np.where(climbs, returns, 0.0))))
 

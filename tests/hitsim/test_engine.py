@@ -206,6 +206,24 @@ def test_a_faulty_process_is_named(method, spoil):
         hs.sample(faulty(), hs.Level(1), 100, rng=0, horizon=1)
 
 
+def test_noise_with_a_dip_needs_its_own_stretch():
+    @attrs.frozen
+    class Sinh(hs.Process):
+        x0: hs.Values = hs.parameter()
+
+        def coefficients(self, t, x):
+            return x / 2, np.hypot(1, x)
+
+        def motion(self):
+            return hs.Motion()
+
+        to_canonical, from_canonical = staticmethod(np.arcsinh), staticmethod(np.sinh)
+
+    assert_mean(hs.sample(Sinh(0), hs.Corridor(-2, 2), 20_000, rng=0).times, np.arcsinh(2) ** 2)
+    with pytest.raises(hs.PluginError, match=r"Sinh is not monotone.*stretch"):
+        hs.sample(Sinh(0), hs.Line(1, -1), 5)
+
+
 def test_a_false_max_slope_is_seen_before_an_escape():
     with pytest.raises(ValueError, match="max_slope"):
         hs.sample(hs.BrownianMotion(-100), hs.Curve(lambda t: 3 - 200 * t, 0.1), 10, rng=0)
