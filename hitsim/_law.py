@@ -10,12 +10,13 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
+from hitsim._arguments import pose
 from hitsim._boundary import Boundary
 from hitsim._errors import PluginError, UnsupportedError
 from hitsim._law_contour import Ladder, better, circle_moments
 from hitsim._law_numerics import Quadrature, quantiles
 from hitsim._parameters import Array, Values, flat_take, real_array
-from hitsim._problem import Problem, is_steep, pose
+from hitsim._problem import Problem, is_steep
 from hitsim._process import Process
 
 RELATIVE, ABSOLUTE = 1e-6, 1e-12
@@ -351,7 +352,8 @@ def _find(problem: Problem) -> Law:
     from hitsim._registry import classes  # It imports `Law` from here.
 
     kinds: list[type[Law]] = sorted(classes("law").values(), key=lambda kind: (-kind.priority, kind.__name__))
-    for kind in [_Instant, *kinds]:
+    kinds.insert(0, _Instant)
+    for kind in kinds:
         with np.errstate(all="ignore"):
             found = kind.match(problem)
         if found is None:
