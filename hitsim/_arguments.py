@@ -12,7 +12,7 @@ from hitsim._boundary import Barrier, Boundary, Region, Slopes
 from hitsim._chart import FAR
 from hitsim._errors import PluginError
 from hitsim._parameters import Values, batch_shapes, flat_take, real_array
-from hitsim._problem import MAX_STEPS, TOL, Problem, is_constant
+from hitsim._problem import MAX_STEPS, TOL, Problem, first_slopes, is_constant
 from hitsim._process import Motion, Process
 
 
@@ -95,16 +95,18 @@ def _shape(size: Any, shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
 def _check_start(problem: Problem) -> None:
     process, boundary = problem.process, problem.boundary
     name = type(process).__name__
-    if not hasattr(process, "x0"):
-        raise PluginError(f"{name} has no x0: declare it as `x0: Values = hitsim.parameter()`")
+    if not isinstance(getattr(process, "x0", None), np.ndarray | np.number | float | int):
+        raise PluginError(f"{name} needs `x0: Values = hitsim.parameter()`, in a class under @attrs.frozen")
     if not isinstance(problem.motion, Motion | None):
         raise PluginError(f"{name}.motion() must return a hitsim.Motion or None")
     if isinstance(boundary, Region):
         _check_in_region(problem, boundary)
         return
     barriers = boundary.barriers()
-    if len(barriers) not in (1, 2):
-        raise PluginError(f"{type(boundary).__name__}.barriers() must give one barrier or two")
+    if len(barriers) not in (1, 2) or not all(isinstance(barrier, Barrier) for barrier in barriers):
+        raise PluginError(
+            f"{type(boundary).__name__}.barriers() must give one Barrier or two, such as a Level"
+        )
     values = [_first_value(barrier) for barrier in barriers]
     if len(values) == 2:
         if np.any(values[0] > values[1]):
@@ -120,7 +122,7 @@ def _first_value(barrier: Barrier) -> Values:
     _check_declared(barrier, "at", value, batch_shapes(barrier))
     if np.isnan(value).any():
         raise ValueError(f"{barrier!r} is NaN at time 0: it must be a number at every time")
-    if not isinstance(barrier.slopes(np.float64(0.0), np.float64(1.0)), Slopes):
+    if not isinstance(first_slopes(barrier), Slopes):
         raise PluginError(f"{name}.slopes must return a hitsim.Slopes")
     # A walk never looks at a constant barrier again, so look now.
     if is_constant(barrier) and any(np.any(barrier.at(t) != value) for t in np.geomspace(1e-3, 1e3, 3)):
@@ -132,17 +134,17 @@ def _check_range(problem: Problem, motion: Motion, values: list[Values]) -> None
     """The canonical form must be numbers, and of a size that can be squared."""
     process, name = problem.process, type(problem.process).__name__
     beyond = ValueError(
-        f"{process!r} against {problem.boundary!r} is beyond floating point: a distance or a rate is over "
+        f"{process!r} against {problem.boundary!r} is beyond floating point: a distance is over "
         f"{FAR / 1e20:g} in units of the noise. Rescale the problem"
     )
     for rate in (motion.drift, motion.reversion, 0.0 if motion.dim is None else motion.dim):
         _check_declared(process, "motion", rate, batch_shapes(process))
         if np.any(np.abs(rate) > FAR / 1e20):
-            raise beyond
+            raise ValueError(
+                f"{process!r} has the {motion}, which is beyond floating point. Rescale the problem"
+            )
         if np.isnan(rate).any():
             raise PluginError(f"{name}.motion() holds NaN for {process!r}")
-    if motion.dim is not None and np.any(motion.dim < 0):
-        raise PluginError(f"{name}.motion() has a negative dim for {process!r}")
 
     chart = problem._chart
     if np.any((process.x0 < chart.low) | (process.x0 > chart.high)):
@@ -157,8 +159,26 @@ def _check_range(problem: Problem, motion: Motion, values: list[Values]) -> None
             raise beyond
     if np.isinf(start).any():
         raise ValueError(f"x0 of {process!r} is at an end of its state space that it cannot leave")
+    if motion.dim is not None and np.any(start < 0):
+        raise PluginError(
+            f"{name}.to_canonical is negative at x0, and a Bessel motion never is: flip its sign"
+        )
+    _check_round_trip(problem, start)
     if not problem.constant and type(process).stretch is Process.stretch:
         _check_monotone_noise(problem, start)
+
+
+def _check_round_trip(problem: Problem, start: Values) -> None:
+    chart, x0 = problem._chart, problem.process.x0
+    beside = chart.outside(start + 1e-3 * (1 + np.abs(start)))
+    for x in (x0, np.where((beside > chart.low) & (beside < chart.high), beside, x0)):
+        y = chart.inside(x)
+        blur = np.abs(chart.outside(y + 1e-9 * (1e-3 + np.abs(y))) - chart.outside(y))
+        if np.any(np.abs(chart.outside(y) - x) > 1e-9 * np.abs(x) + blur):
+            raise PluginError(
+                f"{type(problem.process).__name__}.from_canonical is not the inverse of to_canonical at x0: "
+                "override both"
+            )
 
 
 def _check_monotone_noise(problem: Problem, start: Values) -> None:

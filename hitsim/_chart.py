@@ -84,7 +84,8 @@ class Chart(PerWalker):
         if not (np.all(bottom < top) or np.all(bottom > top)):
             raise PluginError(
                 f"{type(process).__name__}.from_canonical must be monotone, in one direction for all "
-                f"samples, and defined at the ends of its range, but there it gives {bottom} and {top}"
+                f"samples, and defined at the ends of its range, but there it gives {bottom} and {top}. "
+                "If the direction depends on a parameter, sample each direction in a call of its own"
             )
         self.sign = 1 if np.all(bottom < top) else -1
         self.low, self.high = (bottom, top) if self.sign > 0 else (top, bottom)

@@ -18,7 +18,10 @@ def refusal(strategy: StepStrategy, problem: Problem) -> str | None:
     if strategy.canonical and problem.motion is None:
         return f"{type(problem.process).__name__} has no canonical motion, so it has no exact step"
     if not strategy.single_step and any(np.any(is_steep(each)) for each in problem.boundary.barriers()):
-        return f"{type(problem.boundary).__name__} has no bound on its slope, which a walk needs"
+        return (
+            f"{type(problem.boundary).__name__} has no bound on its slope, which a walk needs; "
+            "if it starts like sqrt(t), shift it to sqrt(t + 1e-12)"
+        )
     if (reason := strategy.refusal(problem)) is not None:
         if not isinstance(reason, str):
             raise PluginError(f"{type(strategy).__name__}.refusal must return a str or None, not {reason!r}")

@@ -18,7 +18,7 @@ def may_escape(chart: Chart, rails: list[Rail]) -> bool:
     """False where every walker is sure to hit, so that the walk need not look."""
     if chart.own:
         return False
-    if chart.dim is not None and np.any(chart.dim == 0):
+    if chart.dim is not None and np.any(chart.dim <= 0):
         return True
     fixed = [rail for rail in rails if rail.constant and np.all(np.isfinite(chart.level(rail.value)))]
     if len(fixed) != 1:
@@ -68,7 +68,7 @@ def _clear_of(chart: Chart, rail: Rail, closing: Values, y: Array) -> Values:
     clear = clear | (free & (reach < np.inf) & (reach * net < -100))
 
     if dim is not None:
-        clear = clear | ((dim == 0) & (y == 0) & (closing <= 0))
+        clear = clear | ((dim <= 0) & (y == 0) & (closing <= 0))
         if sign < 0:
             clear = clear | (free & (closing <= 0) & ((dim - 2) * np.log(y / level) > NEGLIGIBLE))
     if chart.reverts:

@@ -98,11 +98,13 @@ def function(*arguments: str, vector: bool = False) -> Any:
         if isinstance(func, np.ufunc) and func.nin != len(arguments):
             raise TypeError(f"{wanted}, but {func.__name__} takes {func.nin} argument(s)")
         try:
-            inspect.signature(func).bind(*arguments)
+            names = tuple(inspect.signature(func).bind(*arguments).arguments)
         except TypeError as error:
             raise TypeError(f"{wanted}, but with those arguments: {error}") from None
         except ValueError:
-            pass  # Some built-in functions have no signature to check.
+            names = ()  # Some built-in functions have no signature to check.
+        if names != arguments and sorted(names) == sorted(arguments):
+            raise TypeError(f"{wanted}, but it takes ({', '.join(names)}): swap them")
         return Vectorised(func, label, vector)
 
     return attrs.field(converter=attrs.Converter(convert, takes_self=True, takes_field=True))

@@ -121,7 +121,7 @@ class Law(ABC):
         """The chance of no hit by time `t`, which is 1 - cdf; with a side, of a hit there after `t`."""
         return self._each(lambda one, t: one._value(2, t, side), real_array(t, "t"))
 
-    def estimate(self, t: Values, side: int | None = None) -> Array:
+    def with_errors(self, t: Values, side: int | None = None) -> Array:
         """`(pdf, cdf, sf), (their estimated errors)` as one array, with no refusal if an error is large."""
         return self._each(lambda one, t: one._joint(t, side, side is None), real_array(t, "t"), (2, 3))
 

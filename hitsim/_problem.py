@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from hitsim import _forecast
-from hitsim._boundary import Barrier, Boundary
+from hitsim._boundary import Barrier, Boundary, Slopes
 from hitsim._chart import Chart
 from hitsim._parameters import Values, batch_shapes, flat_take, flat_values, is_vector
 from hitsim._process import Motion, Process
@@ -110,20 +110,17 @@ class Problem:
         )
 
 
+def first_slopes(barrier: Barrier) -> Slopes:
+    with np.errstate(all="ignore"):
+        return barrier.slopes(np.float64(0.0), np.float64(0.0))
+
+
 def is_constant(barrier: Barrier) -> bool:
-    slopes = barrier.slopes(np.float64(0.0), np.float64(1.0))
+    slopes = first_slopes(barrier)
     return bool(np.all((slopes.min_slope == 0) & (slopes.max_slope == 0) & (slopes.until == np.inf)))
 
 
 def is_steep(barrier: Barrier) -> Values:
     """Where the barrier starts with an infinite slope."""
-    slopes = barrier.slopes(np.float64(0.0), np.float64(0.0))
+    slopes = first_slopes(barrier)
     return np.isinf(slopes.min_slope) | np.isinf(slopes.max_slope)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in ("pose", "whole_number"):
-        raise AttributeError(name)
-    from hitsim import _arguments
-
-    return getattr(_arguments, name)

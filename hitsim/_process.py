@@ -29,7 +29,7 @@ class Motion:
 
     Attributes:
         dim: The dimension of a Bessel motion on [0, inf), or None for a Brownian one, which has no
-            1/Y term. Zero reflects, except in dimension 0, where it absorbs.
+            1/Y term. Zero reflects, but absorbs in dimensions of 0 and below.
         drift: A constant drift. Only a scalar Brownian motion can have one.
         reversion: The rate of mean reversion, of either sign. Only a scalar motion can have one.
     """

@@ -65,7 +65,7 @@ class Rail(PerWalker):
         if not (shaped and every(low <= high) and every(until > time if limited(until) else until > 0)):
             raise PluginError(
                 f"{type(self.barrier).__name__}.slopes must give min_slope <= max_slope and until > t, "
-                "with no NaN, as numbers or as arrays shaped like t"
+                "with no NaN, as numbers or as arrays shaped like t. `until` is a time, not a duration"
             )
         return slopes
 
@@ -146,6 +146,7 @@ class Rail(PerWalker):
         name = type(self.barrier).__name__
         if np.isnan(after):
             raise ValueError(f"{name} returned NaN at time {now:g}: define it there, or set a horizon before")
+        low, high = (0.0 if abs(bound) < 1e-290 else bound for bound in (low, high))
         raise ValueError(
             f"{name} broke its max_slope: it moved at a rate of {(after - before) / (now - then):g} between "
             f"times {then:g} and {now:g}, outside the declared {low:g} to {high:g}. "

@@ -21,6 +21,26 @@ class Decay(hs.Barrier):
 
 
 @attrs.frozen
+class CEV(hs.Process):
+    """dX = X**beta dW, whose Bessel dimension is negative for beta between 1/2 and 1."""
+
+    beta: hs.Values = hs.parameter()
+    x0: hs.Values = hs.parameter(above=0)
+
+    def coefficients(self, t, x):
+        return 0.0, x**self.beta
+
+    def motion(self):
+        return hs.Motion(dim=(1 - 2 * self.beta) / (1 - self.beta))
+
+    def to_canonical(self, x):
+        return x ** (1 - self.beta) / np.abs(1 - self.beta)
+
+    def from_canonical(self, y):
+        return (y * np.abs(1 - self.beta)) ** (1 / (1 - self.beta))
+
+
+@attrs.frozen
 class Failing(hs.Tangent):
     def step(self, rng, room):
         raise ZeroDivisionError("from a worker")

@@ -80,6 +80,14 @@ def test_a_curve_that_lies_on_zero(strategy):
     assert_mean(walk(hs.Bessel(1.4, 1), corridor, 10_000, strategy, tol=1e-4).side == 1, 0.5**0.6)
 
 
+@pytest.mark.parametrize(
+    "process", [hs.Bessel(0.1), hs.CIR(1, 0, 1, 0), hs.GeometricBrownianMotion(-900, 1, 1)], ids=repr
+)
+def test_a_barrier_that_rises_through_zero_is_the_side_hit(process):
+    result = walk(process, hs.Corridor(hs.Line(-20, 20), 50), 1000)
+    assert (result.side == -1).all() and result.times.min() == pytest.approx(1)
+
+
 def test_a_table_that_jumps():
     result = walk(hs.BrownianMotion(), hs.PiecewiseLinear([0, 1, 1 + 1e-9], [20, 20, -1]), horizon=1 + 1e-9)
     assert_mean(result.hit, stats.norm.cdf(1), slack=1e-4)

@@ -55,11 +55,12 @@ class ScalarFrame(Frame):
             return self._near_at_start()
         away: Values = None
         for rail, stop in zip(self.rails, self.stops, strict=True):
-            away = rail.gap > stop if away is None else away & (rail.gap > stop)
             if not (rail.constant or self.chart.flat):
-                # The process's own coordinate may resolve less than the canonical one.
-                apart = np.abs(rail.value - self.where()) > 2 * EPS * np.abs(rail.value) + rail.blur
-                away &= apart | ((rail.gap == np.inf) & (rail.blur == 0))
+                # The process's own coordinate, or its clock, may resolve less than the canonical one.
+                touched = np.abs(rail.value - self.where()) <= 2 * EPS * np.abs(rail.value) + rail.blur
+                touched &= (rail.gap < np.inf) | (rail.blur > 0)
+                rail.gap = np.where(touched, np.minimum(rail.gap, 0.0), rail.gap)
+            away = rail.gap > stop if away is None else away & (rail.gap > stop)
         return ~away
 
     def _near_at_start(self) -> Array:

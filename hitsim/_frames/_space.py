@@ -8,7 +8,7 @@ from hitsim._boundary import Region
 from hitsim._chart import EPS
 from hitsim._errors import PluginError
 from hitsim._frames._base import Frame
-from hitsim._parameters import Array, Values
+from hitsim._parameters import Array, Values, pick
 from hitsim._problem import Problem
 from hitsim._rail import fits
 from hitsim._strategy import Room, Step, Wall
@@ -59,8 +59,19 @@ class SpaceFrame(Frame):
 
     def advance(self, step: Step) -> None:
         self._tick(step.elapsed, self.horizon)
+        start, promised = self.position, self.gap
         self.position = step.position
         self._measure(self.where())
+        if len(out := (self.gap <= 0).nonzero()[0]):
+            closed = pick(self.region.speed() * self.scale * step.elapsed, out)
+            spare = promised[out] - closed - np.linalg.norm(step.position[out] - start[out], axis=1)
+            if np.any(false := spare > 1e-6 * promised[out] + 1e3 * self.floor[out]):
+                raise ValueError(
+                    f"{type(self.region).__name__} overstates its distance: {self.where()[out[false][0]]} is "
+                    "not inside it, though nearer to a walker than the edge was said to be. The distance may "
+                    "never exceed the true one, so divide it by its steepest gradient; and a moving edge "
+                    "needs its speed()"
+                )
 
     def where(self) -> Array:
         return self.position if self.own else self.process.from_canonical(self.position)

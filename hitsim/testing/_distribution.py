@@ -114,7 +114,7 @@ def _against_the_law(ends: Ends) -> Iterator[Comparison]:
         grid = np.append(times[:: max(len(times) // 40, 1)], times[-1:])
         grid = np.append(grid, ends.problem.horizon)
         found = np.searchsorted(times, grid, side="right") / len(ends.times)
-        (_, expected, _), (_, errors, _) = law.estimate(grid, side)
+        (_, expected, _), (_, errors, _) = law.with_errors(grid, side)
         expected = np.where(errors < TOL, expected, found)
         k = np.argmax(np.abs(found - expected))
         what = f"the share that hit{f' side {side:+d}' if side else ''} by t={grid[k]:.4g}"

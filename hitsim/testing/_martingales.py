@@ -57,8 +57,14 @@ def _anywhere(problem: Problem, start: Values, end: float) -> Iterator[tuple[Fun
     """Those that are bounded everywhere up to the time `end`. They see where censored walks are."""
     assert problem.motion is not None
     if (dim := problem.motion.dim) is not None:
-        for until in (end * (1 + dim / 4 + 0.25), end * (2 + dim) + start**2 / 2):
-            yield partial(_kernel, -until, dim, 0.0), (1 - end / until) ** (-dim / 2)
+        size = dim if dim >= 0 else 4 - dim
+        for until in (end * (1.25 + size / 4), end * (2 + size) + start**2 / 2):
+            if dim >= 0:
+                yield partial(_kernel, -until, dim, 0.0), (1 - end / until) ** (-dim / 2)
+            else:
+                # It is greatest at the end, where z**2 = (2 - dim) (until - end).
+                func = partial(_kernel, -until, dim, start or 1.0)
+                yield func, float(func(end, np.sqrt((2 - dim) * (until - end))))
         return
     directions = [1.0]
     if problem.spatial:
@@ -127,6 +133,9 @@ def _bump(until: float, centre: Array, s: Values, z: Array) -> Array:
 
 def _kernel(c: float, dim: float, start: float, s: Values, z: Values) -> Array:
     """(1 + s / c)**(-dim / 2) exp(z**2 / (2 (c + s))). For c < 0 it is a heat kernel, run backward."""
+    if dim < 0:
+        # An absorbed walker must not change its value, so take the one that vanishes at zero.
+        return (z / (start or 1.0)) ** (2 - dim) * _kernel(c, 4 - dim, start, s, z)
     return np.exp(z**2 / (2 * (c + s)) - start**2 / (2 * c) - dim / 2 * np.log1p(s / c))
 
 

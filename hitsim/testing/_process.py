@@ -101,6 +101,8 @@ def equation(setup: Setup) -> None:
 
 def _points(process: Process, motion: Motion) -> tuple[Array, Array]:
     """Canonical points and their images, as far out as floating point tells the images apart."""
+    negative = motion.dim is not None and process.to_canonical(process.x0) < 0
+    require(not negative, "to_canonical is negative at x0, and a Bessel motion never is. Flip its sign")
     y = _spread(process, motion)
     x = np.broadcast_to(process.from_canonical(y), y.shape)
     require(~np.isnan(x), "from_canonical gives NaN. Define it for every y: above 0, if the motion has a dim")

@@ -10,13 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hitsim import Array, Barrier, Room, Values
+from hitsim import Array, Barrier, Problem, Room, Values
 from hitsim_euler_bridge._scheme import Scheme
 
 CHANGE = 0.002
 """The relative change of the coefficients that one step may span. The bias is of this order."""
 SPREAD = 0.01
 """The variance of one step, over the squared distance to the barrier."""
+LOOKS = 1000
+"""The least number of steps to the horizon, for coefficients that vary in time."""
 
 
 class Side(NamedTuple):
@@ -29,8 +31,22 @@ class Side(NamedTuple):
     moves: bool
 
 
+def varies_in_time(problem: Problem, horizon: float) -> bool:
+    """Whether the coefficients change over a grid of times, at the start or on the way to a barrier."""
+    process = problem.process
+    if problem.motion is not None:
+        return False
+    if not problem.shared:
+        return True
+    t = np.linspace(0.0, horizon, LOOKS + 1)
+    ends = [barrier.at(np.float64(0.0)) for barrier in problem.boundary.barriers()]
+    with np.errstate(all="ignore"):
+        points = [process.x0, *(process.x0 + 0.37 * (end - process.x0) for end in ends if np.isfinite(end))]
+        return any(np.ptp(value) > 0 for x in points for value in process.coefficients(t, np.full(len(t), x)))
+
+
 def default_dt(
-    scheme: Scheme, room: Room, y: Array, drift: Values, noise: Values, sides: list[Side]
+    scheme: Scheme, room: Room, y: Array, drift: Values, noise: Values, sides: list[Side], longest: float
 ) -> tuple[Array, Array]:
     """The step, and the memory to pass on: the first gap, the first natural step and this step."""
     t = room.time
@@ -53,7 +69,7 @@ def default_dt(
     else:
         first_gap, first, last = room.memory.T
         dt = np.minimum(natural, 2 * last)
-    dt = np.minimum(dt, room.duration)
+    dt = np.minimum(dt, np.minimum(room.duration, longest))
 
     toward = np.where(sides[0].gap <= sides[-1].gap, sides[0].sign, sides[-1].sign)
     shift = np.minimum(gap / 2, noise * np.sqrt(dt) + np.abs(drift) * dt)

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from hitsim import Array, Problem, Room, Step, StepStrategy, Values
-from hitsim_euler_bridge._pace import CHANGE, Side, default_dt
+from hitsim_euler_bridge._pace import CHANGE, LOOKS, Side, default_dt, varies_in_time
 from hitsim_euler_bridge._scheme import Scheme, scheme_for
 from hitsim_tangent import crossing_time
 
@@ -39,7 +39,7 @@ class EulerBridge(StepStrategy):
             return "it needs a scalar process"
         if problem.motion is not None and problem.motion.dim is not None:
             lower, start, _ = problem.levels()
-            if np.any((lower == 0) & (start > 0)):
+            if np.any(((lower == 0) & (start > 0)) | (problem.motion.dim < 0)):
                 return "its bridge test cannot see a Bessel motion reach zero"
         return None
 
@@ -51,6 +51,20 @@ class EulerBridge(StepStrategy):
             CHANGE if self.dt is None else self.dt * float(np.max(problem.motion.reversion))
         )
 
+    def prepare(self, problem: Problem) -> StepStrategy:
+        horizon = float(np.max(problem.horizon, initial=0.0))
+        if (
+            self.dt is None
+            and type(self) is EulerBridge
+            and 0 < horizon < np.inf
+            and varies_in_time(problem, horizon)
+        ):
+            return _Watchful(longest=horizon / LOOKS)
+        return self
+
+    def _longest(self) -> float:
+        return np.inf
+
     def step(self, rng: np.random.Generator, room: Room) -> Step:
         scheme, t = scheme_for(room.process), room.time
         y = scheme.inside(room.position)
@@ -58,7 +72,7 @@ class EulerBridge(StepStrategy):
         _check_coefficients(room, drift, noise)
         sides = _sides(scheme, room, y)
         if self.dt is None:
-            dt, memory = default_dt(scheme, room, y, drift, noise, sides)
+            dt, memory = default_dt(scheme, room, y, drift, noise, sides, self._longest())
         else:
             dt, memory = np.minimum(np.full(len(t), self.dt), room.duration), None
         if room.lower and room.upper:
@@ -84,6 +98,16 @@ class EulerBridge(StepStrategy):
                 elapsed[index] = share[first] * dt[index]
                 position[index] = np.broadcast_to(side.barrier.at(t + elapsed), t.shape)[index]
         return Step(elapsed, position, memory=memory)
+
+
+@attrs.frozen(kw_only=True)
+class _Watchful(EulerBridge):
+    """For coefficients that vary in time, where a long step could pass over a pulse unseen."""
+
+    longest: float
+
+    def _longest(self) -> float:
+        return self.longest
 
 
 def _sides(scheme: Scheme, room: Room, y: Array) -> list[Side]:

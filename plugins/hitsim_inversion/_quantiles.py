@@ -57,7 +57,7 @@ class Quantiles:
             widths = np.log1p((ends - starts) / starts)
             t = starts * np.exp(widths * _POINTS)
             logs = np.log1p((t - starts) / starts)
-            (pdf, cdf, sf), errors = law.estimate(t, side)
+            (pdf, cdf, sf), errors = law.with_errors(t, side)
             error, tail = np.where(cdf < sf, errors[1], errors[2]), np.minimum(cdf, sf)
             if not np.all(error + 4e-16 * t * pdf <= _LAW_ERROR):
                 raise UnsupportedError("its law cannot be resolved to 1e-9 in floating point")
@@ -113,7 +113,7 @@ def _exhausted(tail: Array, error: Array, least: float) -> Array:
 def _support(law: Law, side: int, guess: float, least: float) -> Array:
     """Times in the ratio 4 that cover all of the law but its exhausted tails."""
     t = guess * 4.0 ** np.arange(-4, 5)
-    found = law.estimate(t, side)
+    found = law.with_errors(t, side)
     while True:
         early, late = _exhausted(found[0, 1:], found[1, 1:], least)
         more = 4.0 ** np.arange(1, min(len(t) // 2, 16) + 1)
@@ -123,10 +123,10 @@ def _support(law: Law, side: int, guess: float, least: float) -> Array:
             raise UnsupportedError("its law has times beyond floating point")
         if late.any():
             new = t[0] / more[::-1]
-            t, found = np.append(new, t), np.dstack([law.estimate(new, side), found])
+            t, found = np.append(new, t), np.dstack([law.with_errors(new, side), found])
         else:
             new = t[-1] * more
-            t, found = np.append(t, new), np.dstack([found, law.estimate(new, side)])
+            t, found = np.append(t, new), np.dstack([found, law.with_errors(new, side)])
 
 
 def _differences(x: Array, y: Array) -> Array:

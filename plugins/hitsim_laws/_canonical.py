@@ -29,7 +29,7 @@ class CanonicalLaw(Law):
     @classmethod
     def match(cls, problem: Problem) -> Law | None:
         motion = problem.motion
-        if motion is None or not problem.constant:
+        if motion is None or not problem.constant or (motion.dim is not None and motion.dim < 0):
             return None
         dim, reversion = None if motion.dim is None else float(motion.dim), float(motion.reversion)
         distances = {sign: gap for sign, (gap, _) in gaps(problem).items()}

@@ -16,7 +16,10 @@ from hitsim_tangent._cell import Cell, Outcome, either, pick
 from hitsim_tangent._split import launch, split_step
 
 CLEAR = 25.0
-"""A bridge to zero meets the upper wall with probability under 2**-53 if gap * end gap > CLEAR * T."""
+"""A bridge to zero meets the upper wall with probability under 2**-53 if gap * end gap > CLEAR * T.
+
+That is for a bridge of dimension up to 4. Each further dimension adds 1.5.
+"""
 
 
 def descent_step(rng: np.random.Generator, cell: Cell) -> Outcome:
@@ -28,7 +31,10 @@ def descent_step(rng: np.random.Generator, cell: Cell) -> Outcome:
 
     left = np.where(cell.x > 0, 0.5 * (cell.x / memory) ** 2, 0.0)
     open_below = (cell.down >= cell.x) & (cell.down_speed <= 0)
-    clear_above = cell.up * (cell.x + cell.up - cell.up_speed * left) >= CLEAR * left
+    clear_above = (
+        cell.up * (cell.x + cell.up - cell.up_speed * left)
+        >= (CLEAR - 1.5 * np.minimum(cell.dim, 0.0)) * left
+    )
     arrives = open_below & (clear_above | (cell.up == np.inf)) & (left <= cell.duration)
     return either(rng, cell, arrives, _arrive, _bridge)
 

@@ -46,10 +46,10 @@ def _launch_under_a_wall(rng: np.random.Generator, cell: Cell) -> Outcome:
 def _launch_freely(rng: np.random.Generator, cell: Cell) -> Outcome:
     closing = np.maximum(cell.up_speed, 0.0)
     unseen = (cell.up / (UNLIKELY / 2 + np.sqrt(UNLIKELY**2 / 4 + closing * cell.up))) ** 2
-    # In dimension 0 the process stays at zero, until a wall comes down to it.
+    # In dimension 0 or below the process stays at zero, until a wall comes down to it.
     longest = np.where((cell.dim > 0) & (cell.up < np.inf), unseen, cell.up / closing)
     elapsed = np.full(len(cell.x), np.minimum(cell.duration, longest))
-    return elapsed, np.sqrt(2 * rng.standard_gamma(cell.dim / 2, len(cell.x)) * elapsed)
+    return elapsed, np.sqrt(2 * rng.standard_gamma(np.maximum(cell.dim, 0.0) / 2, len(cell.x)) * elapsed)
 
 
 def _with_no_ceiling(rng: np.random.Generator, cell: Cell) -> Outcome:

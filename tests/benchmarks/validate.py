@@ -216,7 +216,8 @@ def main_job(size, seed):
         error = np.sqrt(2 * 5**4 / (2.7**2 * 4.7) / size)
         score, p = (total / size - 25 / 2.7) / error, chi_square(seen, chances)
         print(
-            f"{strategy}: {size:.0e} samples, mean {total / size:.5f} +- {error:.5f} (exact {25 / 2.7:.5f}), p = {p:.2g}"
+            f"{strategy}: {size:.0e} samples, mean {total / size:.5f} +- {error:.5f} "
+            f"(exact {25 / 2.7:.5f}), p = {p:.2g}"
         )
         sound &= abs(score) < 4 and p > LEVEL
     return sound

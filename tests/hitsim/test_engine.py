@@ -198,6 +198,7 @@ def test_a_faulty_barrier_is_named(position, bounds, words):
         ("motion", lambda self: hs.Motion(drift=np.ones(3))),
         ("motion", lambda self: hs.Motion(dim=3, drift=1)),
         ("motion", lambda self: 3),
+        ("from_canonical", lambda self, y: 2 * y),
     ],
 )
 def test_a_faulty_process_is_named(method, spoil):

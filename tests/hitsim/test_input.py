@@ -113,6 +113,10 @@ def run(size=5, **options):
     return hs.sample(hs.Bessel(2.7), hs.Level(5), size, **options)
 
 
+def in_disc(distance):
+    return hs.sample(hs.BrownianMotionND([0, 0]), hs.Domain(distance), 100, rng=0)
+
+
 REFUSED = [
     (lambda: hs.Bessel(0), "dim must be greater than 0"),
     (lambda: hs.Bessel(np.inf), "dim must be finite"),
@@ -133,6 +137,10 @@ REFUSED = [
     (lambda: hs.Diffusion(1.0, np.hypot, 0), "drift must be a function"),
     (lambda: hs.Diffusion(lambda x: x, np.hypot, 0), "lambda t, x"),
     (lambda: hs.Diffusion(np.sin, np.hypot, 0), "sin takes 1"),
+    (lambda: hs.Diffusion(lambda x, t: x, np.hypot, 0), "swap"),
+    (lambda: in_disc(lambda x: np.maximum(4 - (x**2).sum(axis=-1), 0)), "Domain overstates"),
+    (lambda: in_disc(lambda x: 4 - (x**2).sum(axis=-1)), "steepest gradient"),
+    (lambda: in_disc(lambda x: 1.0 * ((x**2).sum(axis=-1) < 4)), "overstates"),
     (lambda: hs.Curve(np.exp, -1), "max_slope"),
     (lambda: hs.Corridor(np.exp, 1), "lower.*Curve"),
     (lambda: hs.Corridor(0, np.nan), "upper is or holds NaN"),

@@ -87,7 +87,7 @@ def test_a_false_decay_does_not_spoil_the_right_tail():
 
 def test_the_estimated_error_covers_the_true_one():
     t = np.geomspace(1e-3, 200, 300)
-    values, errors = ByTransform().estimate(t)
+    values, errors = ByTransform().with_errors(t)
     exact = np.array([stats.gamma.pdf(t, 3), stats.gamma.cdf(t, 3), stats.gamma.sf(t, 3)])
     assert np.all(np.abs(values - exact) <= errors + 1e-14 * exact)
     assert errors.max() < 1e-12
@@ -199,7 +199,7 @@ def test_parameters_broadcast_against_arguments():
     assert_allclose(law.mean(), (levels**2 - 1) / dims)
     values = law.cdf(t[:, None, None])
     assert values.shape == (2, 2, 3)
-    assert law.estimate(1.0).shape == (2, 3, 2, 3)
+    assert law.with_errors(1.0).shape == (2, 3, 2, 3)
     for row, column in np.ndindex(2, 3):
         one = hs.law(hs.Bessel(dims[column], x0=1), hs.Level(levels[row, 0]))
         assert_allclose(values[:, row, column], one.cdf(t), rtol=1e-12)

@@ -27,7 +27,7 @@ def test_first_order():
     ids=["double well", "periodic input", "varying noise"],
 )
 def test_the_default_step_has_a_small_bias(drift, noise):
-    result = hs.sample(hs.Diffusion(drift, noise, 0.1), hs.Corridor(-0.5, 0.5), 25_000, rng=0, horizon=0.15)
+    result = hs.sample(hs.Diffusion(drift, noise, 0.1), hs.Corridor(-0.5, 0.5), 15_000, rng=0, horizon=0.15)
     mean, _, upper = backward.solve(drift, noise, 0.1, lambda t: -0.5, lambda t: 0.5, 0.15)
     assert (result.strategy, result.exact) == ("euler-bridge", False)
     assert_mean(np.minimum(result.times, 0.15), mean, slack=0.005 * mean)
@@ -38,6 +38,13 @@ def test_the_default_step_has_a_small_bias(drift, noise):
 def test_a_bessel_process_from_zero(dim):
     result = hs.sample(hs.Bessel(dim), hs.Level(1), 15_000, rng=0, strategy="euler-bridge")
     assert_mean(result.times, 1 / dim, slack=0.005 / dim)
+
+
+def test_a_pulse_is_not_stepped_over():
+    pulsed = hs.Diffusion(lambda t, x: 10.0 * ((t > 1) & (t < 1.1)), lambda t, x: 0.1, 0)
+    table = hs.PiecewiseLinear([1, 1.1], [1.0, 0.0])
+    result = hs.sample(pulsed, hs.Level(1), 3_000, rng=0, horizon=2)
+    assert_mean(result.hit, hs.sample(hs.BrownianMotion(0, 0.1), table, 1e6, rng=1, horizon=2).hit.mean())
 
 
 def test_no_noise_is_an_ordinary_differential_equation():

@@ -3,9 +3,11 @@ from functools import partial
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.special import iv
 
 import hitsim as hs
 import hitsim_tangent
+import outsider
 from exact import (
     ERRORS,
     assert_mean,
@@ -17,6 +19,7 @@ from exact import (
     deviation,
     ou_solutions,
 )
+from hitsim.testing import check_process
 from hitsim_tangent import _descent, _lines
 
 SIZE = 200_000
@@ -49,6 +52,21 @@ def test_a_tiny_dimension_to_a_horizon():
     unbounded = hs.sample(hs.SquaredBessel(0.005), hs.Level(1.0), SIZE, rng=1, strategy="inversion")
     assert_mean(result.hit.astype(float) - (unbounded.times <= 0.5), 0.0)
     assert result.steps.mean() < 40
+
+
+@pytest.mark.parametrize("beta", [0.5, 0.75, 0.98])
+def test_zero_absorbs_in_a_dimension_of_zero_or_below(beta):
+    process, order = outsider.CEV(beta, 1.0), 1 / (2 - 2 * beta)
+    start, level = process.to_canonical(1.0), process.to_canonical(2.0)
+    for strategy in ("tangent", "auto"):
+        result = hs.sample(process, hs.Level(2), 100_000, rng=0, strategy=strategy)
+        assert_mean(result.status == hs.Status.NEVER, 0.5)
+        assert_mean(np.exp(-result.times / 2), (start / level) ** order * iv(order, start) / iv(order, level))
+    check_process(process, size=2_000)
+    stopped = walk(process, hs.Line(2, -0.1), 100_000, horizon=3)
+    assert_mean(stopped.positions, 1.0)
+    free = walk(process, hs.Level(np.inf), 100_000, horizon=3)
+    assert_mean(free.positions == 0, stats.gamma(order).sf(start**2 / 6))
 
 
 def test_the_series_of_the_paper():
