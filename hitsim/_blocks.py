@@ -20,7 +20,7 @@ from hitsim._samples import Samples
 from hitsim._seeds import block_generator
 from hitsim._strategy import StepStrategy
 
-BLOCK = 2**17
+BLOCK = 2**18
 """Numbers in a block's array of positions. Smaller blocks leave threads waiting for the GIL."""
 
 Walked = tuple[Samples, str | None]

@@ -22,7 +22,7 @@ def seconds(job):
     return time.perf_counter() - start, result
 
 
-def measure(jobs, repeats=5):
+def measure(jobs, repeats=9):
     """The best time and the last result of each job. They take turns, so all see the same machine."""
     best = dict.fromkeys(jobs, np.inf)
     results = {}

@@ -116,9 +116,9 @@ def test_memory_does_not_grow_with_size():
         finally:
             tracemalloc.stop()
 
-    problem, size = (hs.BrownianMotion([[1.0], [2.0]]), hs.Level(1)), (2, 30 * BLOCK)
-    assert peak(lambda: [0 for _ in hs.stream(*problem, size, rng=0)]) < 60e6
-    assert peak(lambda: hs.sample(*problem, size, rng=0)) < 26 * 60 * BLOCK + 60e6
+    problem, size = (hs.BrownianMotion([[1.0], [2.0]]), hs.Level(1)), (2, 12 * BLOCK)
+    assert peak(lambda: [0 for _ in hs.stream(*problem, size, rng=0)]) < 100e6
+    assert peak(lambda: hs.sample(*problem, size, rng=0)) < 26 * 24 * BLOCK + 100e6
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
