@@ -82,7 +82,7 @@ def _shape(size: Any, shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
     entries = size if isinstance(size, tuple | list) or np.ndim(size) == 1 else [size]
     shape = tuple(whole_number(entry, "size", 0) for entry in entries)
     if math.prod(shape) >= 2**63:
-        raise ValueError("size must be under 2**63 samples, even for hitsim.stream")
+        raise ValueError("size must be below 9e18 samples, even for a stream")
     pairs = zip(common[::-1], shape[::-1], strict=False)
     if len(common) > len(shape) or any(have not in (1, want) for have, want in pairs):
         raise ValueError(

@@ -26,21 +26,20 @@ def refusal(strategy: StepStrategy, problem: Problem) -> str | None:
         if not isinstance(reason, str):
             raise PluginError(f"{type(strategy).__name__}.refusal must return a str or None, not {reason!r}")
         return reason
-    return None if strategy.single_step or not problem.size else _hopeless(strategy, problem)
+    with np.errstate(all="ignore"):
+        return None if strategy.single_step or not problem.size else _hopeless(strategy, problem)
 
 
 def _hopeless(strategy: StepStrategy, problem: Problem) -> str | None:
-    if problem.constant:
-        with np.errstate(all="ignore"):
-            chance = _forecast.overflow_chance(problem._chart, *problem.levels(), problem.horizon)
-        if chance == 1 or chance * problem.size > 0.01:
-            return (
-                "at or near dim 2 the time down to a barrier has so heavy a tail that some times overflow, "
-                "and at 2 the mean number of steps is infinite; set a horizon"
-            )
+    chance = _forecast.overflow_chance(problem)
+    if chance == 1 or chance * problem.size > 0.01:
+        return (
+            "at or near dim 2 the time down to a barrier has so heavy a tail that some times overflow, "
+            "and at 2 the mean number of steps is infinite; set a horizon"
+        )
     # A small max_steps fails soon enough, and then the caller has the samples that did finish.
     limit = max(problem.max_steps, MAX_STEPS)
-    if _wandering_steps(problem, limit):
+    if _forecast.wanders(problem, limit):
         return (
             "with no drift toward a curve that stays away, the mean number of steps is infinite; "
             "set a horizon, or give the barrier as a table, which ends"
@@ -53,19 +52,6 @@ def _hopeless(strategy: StepStrategy, problem: Problem) -> str | None:
             f"max_steps={problem.max_steps}; set a shorter horizon or raise max_steps"
         )
     return None
-
-
-def _wandering_steps(problem: Problem, limit: int) -> float:
-    barriers = problem.boundary.barriers()
-    if problem.motion is None or len(barriers) != 1 or np.any(problem.horizon < np.inf):
-        return 0.0
-    chart = problem._chart
-    if not chart.flat or chart.drifts or chart.reverts:
-        return 0.0
-    lower, start, upper = problem.levels()
-    gap = np.minimum(upper - start, start - lower)
-    with np.errstate(all="ignore"):
-        return _forecast.wandering_steps(chart, barriers[0], gap, problem.size, limit)
 
 
 def _ranked(problem: Problem) -> tuple[list[StepStrategy], dict[str, str]]:

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from hitsim._boundary import Barrier
 from hitsim._chart import FAR, Chart
 from hitsim._parameters import Values
+
+if TYPE_CHECKING:
+    from hitsim._problem import Problem
 
 NEGLIGIBLE = 45.0
 """exp(-NEGLIGIBLE) is far enough under 2**-53 to cover the factors that the bounds leave out."""
@@ -52,33 +56,47 @@ def relaxations(chart: Chart, lower: Values, start: Values, upper: Values, horiz
     return float(np.max(count, initial=0.0))
 
 
-def overflow_chance(chart: Chart, lower: Values, start: Values, upper: Values, horizon: Values) -> float:
+def overflow_chance(problem: Problem) -> float:
     """The chance that a Bessel walk goes past floating point before it comes down to its barrier.
 
     It is 1 in dimension 2, where the mean number of steps is infinite.
     """
-    if chart.dim is None:
+    if problem.motion is None or problem.motion.dim is None:
         return 0.0
-    down = (upper == np.inf) & (lower >= 0) & (lower < start) & (horizon == np.inf)
+    chart, barriers = problem._chart, problem.boundary.barriers()
+    lower, start, upper = problem.levels()
+    if not problem.constant:
+        # What counts is where the barrier ends, if it comes to rest.
+        late = barriers[0].slopes(np.float64(FAR), np.float64(0.0))
+        if len(barriers) == 2 or np.any(late.min_slope) or np.any(late.max_slope):
+            return 0.0
+        lower = np.where(lower == start, lower, chart.level(barriers[0].at(np.float64(FAR))))
+    down = (upper == np.inf) & (lower >= 0) & (lower < start) & (problem.horizon == np.inf)
     power = np.abs(chart.dim - 2)
     chance = -np.expm1(power * np.log(lower / start)) * (start / FAR) ** power
     chance = np.where(power == 0, 1.0, chance / -np.expm1(power * np.log(lower / FAR)))
     return float(np.max(np.where(down & (np.abs(chart.reversion) <= 1e-100), chance, 0.0), initial=0.0))
 
 
-def wandering_steps(chart: Chart, barrier: Barrier, gap: Values, size: int, limit: int) -> float:
-    """The steps of the longest walk of driftless Brownian motion toward a curve that stays away.
+def wanders(problem: Problem, limit: int) -> bool:
+    """Whether driftless Brownian motion would pass `limit` steps, toward a curve that stays away.
 
     A walker at a distance g may be caught up within g / max_slope, so a walk of duration T takes
-    about max_slope sqrt(T) steps, and their mean is infinite. It is 0 unless over `limit`.
+    about max_slope sqrt(T) steps. Their mean is infinite, and the longest of n walks takes about
+    n g max_slope.
     """
-    slopes = barrier.slopes(np.float64(0.0), np.float64(1.0))
-    spread = (slopes.max_slope - slopes.min_slope) / 2 * chart.scale
-    steps = float(np.max(np.where((slopes.until == np.inf) & (gap < np.inf), size * gap * spread, 0.0)))
-    if steps <= limit:
-        return 0.0
-    start = barrier.at(np.float64(0.0))
-    for t in np.geomspace(1.0, size**2, 20) * np.max(gap) ** 2:
-        if not np.all(np.abs(barrier.at(t) - start) * chart.scale < 3 * np.sqrt(t)):
-            return 0.0
-    return steps
+    barriers = problem.boundary.barriers()
+    if problem.motion is None or len(barriers) != 1 or np.any(problem.horizon < np.inf):
+        return False
+    chart, (barrier,) = problem._chart, barriers
+    if not chart.flat or chart.drifts or chart.reverts:
+        return False
+    lower, start, upper = problem.levels()
+    gap = np.minimum(upper - start, start - lower)
+    slopes = barrier.slopes(np.float64(0.0), np.float64(0.0))
+    steps = problem.size * gap * (slopes.max_slope - slopes.min_slope) / 2 * chart.scale
+    if not np.any((steps > limit) & (slopes.until == np.inf) & (gap < np.inf)):
+        return False
+    first = barrier.at(np.float64(0.0))
+    times = np.geomspace(1.0, float(problem.size) ** 2, 20) * np.max(gap) ** 2
+    return all(np.all(np.abs(barrier.at(t) - first) * chart.scale < 3 * np.sqrt(t)) for t in times)

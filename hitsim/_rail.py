@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from hitsim._boundary import Barrier, Slopes
-from hitsim._chart import EPS, Chart, PerWalker, every, limited
+from hitsim._chart import EPS, FAR, Chart, PerWalker, every, limited
 from hitsim._errors import PluginError
 from hitsim._parameters import Array, Values
 from hitsim._problem import is_constant
@@ -54,7 +54,8 @@ class Rail(PerWalker):
         if self.over_zero:
             # Close to zero is not zero: there the scale function x**(2 - dim) measures nearness.
             by_scale = length * tol ** (1 / np.clip(2 - chart.dim, 0.0, 1.0))
-            return np.maximum(np.maximum(np.minimum(stop, tol * level), by_scale), 2 * EPS * level)
+            floor = np.maximum(2 * EPS * level, (chart.dim < 1.9) / FAR)
+            return np.maximum(np.maximum(np.minimum(stop, tol * level), by_scale), floor)
         floor = 2 * EPS * level
         return np.maximum(np.maximum(stop, 1e-150), floor + self.blur * chart.scale if chart.flat else floor)
 

@@ -88,6 +88,13 @@ def test_a_barrier_that_rises_through_zero_is_the_side_hit(process):
     assert (result.side == -1).all() and result.times.min() == pytest.approx(1)
 
 
+def test_a_curve_that_rises_to_zero_meets_walkers_too_small_to_square():
+    curve = hs.Curve(lambda t: np.minimum(t - 0.1, 0), 1)
+    result = walk(hs.Bessel(0.02), curve, 20_000, horizon=0.2)
+    assert_mean(result.positions**2 - 0.02 * np.minimum(result.times, 0.2), 0)
+    assert result.times.min() == pytest.approx(0.1)
+
+
 def test_a_table_that_jumps():
     result = walk(hs.BrownianMotion(), hs.PiecewiseLinear([0, 1, 1 + 1e-9], [20, 20, -1]), horizon=1 + 1e-9)
     assert_mean(result.hit, stats.norm.cdf(1), slack=1e-4)

@@ -83,8 +83,8 @@ def _problem(options: argparse.Namespace) -> Problem:
     else:
         size = _size(options.size)
     problem = pose(process, boundary, size, *numbers)
-    if not 0 < problem.size < 2**63:
-        raise ValueError(f"-n must be at least 1 and below 9e18, but got {options.size!r:.60}")
+    if not problem.size:
+        raise ValueError(f"-n must be at least 1, but got {options.size!r:.60}")
     return problem
 
 

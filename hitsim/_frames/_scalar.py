@@ -95,6 +95,15 @@ class ScalarFrame(Frame):
             for factor in (0.25, 2.0):
                 rail.checked_value(self.time + factor * wait)
 
+    def overflowed(self) -> Values:
+        beyond = super().overflowed()
+        for rail in self.rails:
+            if rail.over_zero and self.position.min() < 1 / FAR:
+                # Too small to square, and yet, at a dim near 2, not as good as zero.
+                walled = (rail.gap < np.inf) & ((rail.level > 0) | (not rail.constant))
+                beyond = beyond | (walled & (self.position < 1 / FAR))
+        return beyond
+
     def coast(self) -> tuple[Values, Values]:
         chart, y = self._canonical()
         if chart.own or not self.bounded:

@@ -44,12 +44,18 @@ class EulerBridge(StepStrategy):
         return None
 
     def expected_steps(self, problem: Problem) -> float:
-        if not (relaxations := problem.relaxations()):
-            return 0.0
-        assert problem.motion is not None
-        return relaxations / (
-            CHANGE if self.dt is None else self.dt * float(np.max(problem.motion.reversion))
-        )
+        motion, relaxations = problem.motion, problem.relaxations()
+        if self.dt is None or motion is None or not problem.constant:
+            return relaxations / CHANGE
+        lower, start, upper = problem.levels()
+        gap, drift = np.minimum(upper - start, start - lower), motion.drift - motion.reversion * start
+        time = np.fmin(gap**2 / (1 if motion.dim is None else np.maximum(motion.dim, 1)), gap / np.abs(drift))
+        # With nothing to bring it back from the open side, a walk's mean duration is infinite.
+        open_side = (upper == np.inf) | ((lower == -np.inf) & (motion.dim is None))
+        time = np.where(open_side & (gap > 0) & (motion.drift == 0) & (motion.reversion == 0), np.inf, time)
+        time = np.where((gap == np.inf) & (problem.horizon == np.inf), 0.0, np.minimum(time, problem.horizon))
+        rare = relaxations and relaxations / float(np.max(motion.reversion))
+        return max(float(np.max(time)), rare) / self.dt
 
     def prepare(self, problem: Problem) -> StepStrategy:
         horizon = float(np.max(problem.horizon, initial=0.0))

@@ -171,6 +171,9 @@ def check(seed):
             )
         except hs.UnsupportedError:
             continue
+        except (hs.PluginError, hs.IncompleteError) as error:
+            rows.append((reference, strategy, 0.0, 0, f"{label}: {error}"))
+            continue
         if martingale:
             draws = martingale(np.minimum(result.times, horizon), result.positions)
             p = stats.ttest_1samp(draws, 0).pvalue

@@ -107,6 +107,7 @@ def test_scouts_lose_no_walker(monkeypatch):
     ("process", "boundary", "words"),
     [
         (hs.Bessel(2, 2), hs.Level(1), "infinite; set a horizon"),
+        (hs.Bessel(2, 2), hs.PiecewiseLinear([0, 1], [0.5, 1]), "infinite; set a horizon"),
         (hs.Bessel(2.001, 2), hs.Level(1), "overflow"),
         (hs.OrnsteinUhlenbeck(1, 0, 1, 0), hs.Level(6), "steps"),
         (hs.CIR(1, 1, 1, 1), hs.Level(1e-9), "steps"),

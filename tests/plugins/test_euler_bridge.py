@@ -40,6 +40,12 @@ def test_a_bessel_process_from_zero(dim):
     assert_mean(result.times, 1 / dim, slack=0.005 / dim)
 
 
+@pytest.mark.parametrize(("process", "dt"), [(hs.BrownianMotion(), 0.01), (hs.BrownianMotion(1), 1e-12)])
+def test_a_fixed_step_that_cannot_finish_is_refused(process, dt):
+    with pytest.raises(hs.UnsupportedError, match="steps"):
+        hs.sample(process, hs.Level(1), 100, strategy=hs.EulerBridge(dt=dt))
+
+
 def test_a_pulse_is_not_stepped_over():
     pulsed = hs.Diffusion(lambda t, x: 10.0 * ((t > 1) & (t < 1.1)), lambda t, x: 0.1, 0)
     table = hs.PiecewiseLinear([1, 1.1], [1.0, 0.0])
