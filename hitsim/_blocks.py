@@ -21,13 +21,20 @@ from hitsim._seeds import block_generator
 from hitsim._strategy import StepStrategy
 
 BLOCK = 2**18
-"""Numbers in a block's array of positions. Smaller blocks leave threads waiting for the GIL."""
+"""The most samples in a block. Smaller blocks leave threads waiting for the GIL."""
 
 Walked = tuple[Samples, str | None]
 
 
 def space_shape(problem: Problem) -> tuple[int, ...]:
     return problem.process.x0.shape[-1:] if problem.spatial else ()
+
+
+def _block_length(problem: Problem) -> int:
+    """Fewer samples where each has more state, so that a step's arrays stay within what malloc keeps."""
+    if problem.spatial:
+        return max(BLOCK // (2 * space_shape(problem)[0]), 256)
+    return BLOCK if problem.constant and len(problem.boundary.barriers()) == 1 else BLOCK // 2
 
 
 def walk_block(
@@ -75,7 +82,7 @@ class Pool:
 
         Blocks walked in this process are written straight to `into`, if it is given.
         """
-        length = max(BLOCK // max(space_shape(problem), default=1), 256)
+        length = _block_length(problem)
         starts = range(0, problem.size, length)
         local = self.executor is None
 

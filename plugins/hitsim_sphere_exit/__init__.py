@@ -20,7 +20,9 @@ def _cosine(rng: np.random.Generator, dim: Values, count: int) -> Array:
     if np.ndim(dim) == 0 and dim <= 3:
         uniform = rng.random(count)
         if dim == 2:
-            return np.cos(np.pi * uniform)
+            # cos(pi U) from a quarter of the angle, where the cosine costs half as much.
+            square = np.cos(np.pi / 4 * uniform) ** 2
+            return 8 * square * (square - 1) + 1
         return np.copysign(1.0, uniform - 0.5) if dim == 1 else 2 * uniform - 1
     normal = rng.standard_normal(count)
     return normal / np.sqrt(normal**2 + 2 * rng.standard_gamma((dim - 1) / 2, count))

@@ -9,6 +9,8 @@ from hitsim_tangent._cell import Cell, Outcome, either, pick, some
 
 UNLIKELY = 8.4
 """Standard deviations that a path covers, in either direction, with probability under 2**-53."""
+_NIL = -60.0
+"""The log of a chance that is as good as none. An exp that underflows is slow."""
 
 
 def _passage_time(rng: np.random.Generator, gap: Array, drift: Values) -> Array:
@@ -103,12 +105,15 @@ def _between(rng: np.random.Generator, cell: Cell) -> Outcome:
 
     move = root * rng.standard_normal(count)
     up_end, down_end = up - up_speed * elapsed - move, down - down_speed * elapsed + move
-    rate, uniform = -2 / elapsed, rng.random(count)
-    # Far from a line the exponent would underflow, which is slow.
-    above = uniform < np.exp(np.maximum(up * up_end * rate, -60.0))
-    below = (1 - uniform <= np.exp(np.maximum(down * down_end * rate, -60.0))) & ~above
-    _stop_on_line(rng, np.flatnonzero(above), 1.0, up, up_speed, up_end, elapsed, move)
-    _stop_on_line(rng, np.flatnonzero(below), -1.0, down, down_speed, down_end, elapsed, move)
+    rate = -2 / elapsed
+    log_up, log_down = up * up_end * rate, down * down_end * rate
+    # A uniform exp(-draw) picks a line by its chance. Most are too large for either, and need no exp.
+    draw = rng.standard_exponential(count)
+    close = (np.maximum(log_up, log_down) + draw > -np.log(2)).nonzero()[0]
+    left = np.exp(-draw.take(close)) - np.exp(np.maximum(log_up.take(close), _NIL))
+    below = (left > 0) & (left <= np.exp(np.maximum(log_down.take(close), _NIL)))
+    _stop_on_line(rng, close.compress(left <= 0), 1.0, up, up_speed, up_end, elapsed, move)
+    _stop_on_line(rng, close.compress(below), -1.0, down, down_speed, down_end, elapsed, move)
     return elapsed, cell.x + move
 
 

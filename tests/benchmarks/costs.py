@@ -50,7 +50,8 @@ def main():
             "inversion": walk(*MAIN, "inversion"),
         }
     )
-    best["paper"], steps["paper"] = seconds(walk(*MAIN, "besq-additivity"))
+    slow, slow_steps = measure({"paper": walk(*MAIN, "besq-additivity")}, repeats=3)
+    best, steps = best | slow, steps | slow_steps
     draws = {name: elapsed / best["normal"] for name, elapsed in best.items()}
     counts = {
         (dim, x0): hs.sample(

@@ -54,7 +54,7 @@ class Run(NamedTuple):
         return f"{self.cost * 1e9:9.0f} ns {self.bias:+8.2%} +- {self.error:.2%}"
 
 
-def measure(draw, size, exact, repeats=3):
+def measure(draw, size, exact, repeats=5):
     """The least cost of a sample over the repeats, and the bias of the mean of them all."""
     best, means, spread = np.inf, [], 0.0
     for seed in range(repeats):
@@ -159,7 +159,7 @@ def table():
 def plot(path):
     import matplotlib.pyplot as plt
 
-    figure, axes = plt.subplots(1, 2, figsize=(10, 4), sharey=True, layout="constrained")
+    figure, axes = plt.subplots(1, 2, figsize=(10, 4.3), sharey=True, layout="constrained")
     panels = [
         ("Drift 1 between ±1", FLAT, np.tanh(1), lambda t: 1, PYDDM_FLAT, SSM_FLAT),
         (
@@ -196,7 +196,7 @@ def plot(path):
     axes[0].plot([], [], "kv", label="no bias seen: 3 standard errors")
     axes[0].set_ylabel("bias of the mean time (%)")
     figure.legend(
-        *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False, fontsize=9
+        *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False, fontsize=9
     )
     figure.savefig(path, dpi=100)
 

@@ -18,7 +18,7 @@ import hitsim as hs
 import outsider
 from hitsim._blocks import BLOCK
 
-SIZE = 2 * BLOCK + 1000
+SIZE = BLOCK + 1000
 PROBLEM = hs.BrownianMotion(np.linspace(0.5, 1, SIZE)), hs.Corridor(-0.3, outsider.Decay(0.4))
 run = partial(hs.sample, *PROBLEM, rng=7, horizon=0.1, strategy="tangent", tol=1e-3)
 
@@ -45,7 +45,7 @@ def test_threads_give_the_same_bits(alone, workers):
 
 def test_stream_gives_the_same_bits(alone):
     blocks = list(hs.stream(*PROBLEM, rng=7, horizon=0.1, strategy="tangent", tol=1e-3, workers=2))
-    assert [len(block.times) for block in blocks] == [BLOCK, BLOCK, 1000]
+    assert [len(block.times) for block in blocks] == [BLOCK // 2, BLOCK // 2, 1000]
     np.testing.assert_array_equal(np.concatenate([block.times for block in blocks]), alone.times)
 
 
