@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import threading
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -14,7 +13,7 @@ import attrs
 import numpy as np
 
 from hitsim._arguments import whole_number
-from hitsim._engine import Engine
+from hitsim._engine import Crew, Engine
 from hitsim._problem import Problem
 from hitsim._samples import Samples
 from hitsim._seeds import block_generator
@@ -43,13 +42,13 @@ def walk_block(
     key: int,
     number: int,
     out: Samples | None = None,
-    cancelled: threading.Event | None = None,
+    crew: Crew | None = None,
 ) -> Walked:
     # glibc hands freed memory back to the system beyond twice the largest block that it has unmapped.
     # Freeing this untouched one keeps each step from faulting its temporaries in again.
     np.empty(31 * 2**20, np.uint8)
     out = out or Samples.empty(problem.size, space_shape(problem))
-    return out, Engine(problem, strategy, block_generator(key, number), out, cancelled).run()
+    return out, Engine(problem, strategy, block_generator(key, number), out, crew).run()
 
 
 def _cores() -> int:
@@ -112,8 +111,7 @@ class Pool:
 def _in_flight(
     executor: Executor, tasks: Iterator[tuple[slice, tuple[Any, ...]]], most: int
 ) -> Generator[tuple[slice, Walked]]:
-    # Threads cannot be interrupted, so they are asked to stop. An Event does not pickle.
-    cancelled = threading.Event() if isinstance(executor, ThreadPoolExecutor) else None
+    crew = Crew() if isinstance(executor, ThreadPoolExecutor) else None
     pending: deque[tuple[slice, Future[Walked]]] = deque()
 
     def oldest() -> tuple[slice, Walked]:
@@ -124,15 +122,15 @@ def _in_flight(
 
     try:
         for rows, task in tasks:
-            arguments: tuple[Any, ...] = (*task, cancelled)
+            arguments: tuple[Any, ...] = (*task, crew)
             pending.append((rows, executor.submit(walk_block, *arguments)))
             if len(pending) >= most:
                 yield oldest()
         while pending:
             yield oldest()
     finally:
-        if cancelled is not None:
-            cancelled.set()
+        if crew is not None:
+            crew.cancelled.set()
         for _, future in pending:
             future.cancel()
 

@@ -27,6 +27,23 @@ Observer = Callable[[Frame, Room | None, Step | None], None]
 """Called with the walkers at the start, and after each step with its room and the step."""
 
 
+FEW = 4096
+"""With fewer walkers than this, a step holds the GIL most of the time."""
+
+
+@attrs.frozen
+class Crew:
+    """What the threads of one run share.
+
+    Attributes:
+        cancelled: Asks them to stop, since threads cannot be interrupted.
+        turn: Held for the last steps of a block. Two threads there would only hand the GIL to and fro.
+    """
+
+    cancelled: threading.Event = attrs.field(factory=threading.Event)
+    turn: threading.Lock = attrs.field(factory=threading.Lock)
+
+
 class _Abandoned(Exception):
     """The block cannot be finished, for the reason given."""
 
@@ -39,7 +56,7 @@ class Engine:
     strategy: StepStrategy
     rng: np.random.Generator
     out: Samples
-    cancelled: threading.Event | None = None
+    crew: Crew | None = None
     observer: Observer | None = None
     _overflowed: bool = False
 
@@ -65,10 +82,13 @@ class Engine:
             self.out.blank_unfinished()
         return reason
 
-    def _walk(self, frame: Frame | None, steps: int) -> None:
+    def _walk(self, frame: Frame | None, steps: int, in_turn: bool = False) -> None:
         while frame is not None:
-            if self.cancelled is not None and self.cancelled.is_set():
+            if self.crew and self.crew.cancelled.is_set():
                 raise CancelledError
+            if self.crew and not in_turn and len(frame.time) < FEW:
+                with self.crew.turn:
+                    return self._walk(frame, steps, in_turn=True)
             if steps >= self.problem.max_steps:
                 raise _Abandoned(
                     f"{self.strategy.name!r} passed max_steps={steps}. The likely cause is a rare event, "
@@ -76,7 +96,7 @@ class Engine:
                     'Set a horizon, use strategy="auto", or raise max_steps'
                 )
             if steps == SCOUT_AFTER and len(frame.time) > SCOUTS:
-                self._walk(_part(frame, np.arange(SCOUTS)), steps)
+                self._walk(_part(frame, np.arange(SCOUTS)), steps, in_turn)
                 frame = _part(frame, np.arange(SCOUTS, len(frame.time)))
             if steps % IDLE_EVERY == IDLE_EVERY - 1:
                 frame.skip_idle_time()

@@ -5,6 +5,7 @@ Run it on an idle machine: python tests/benchmarks/costs.py
 
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -33,6 +34,12 @@ def measure(jobs, repeats=9):
     return best, results
 
 
+def draws_alone(workers):
+    """Work that never holds the GIL, to show what a second core is worth on this machine just now."""
+    with ThreadPoolExecutor(workers) as pool:
+        list(pool.map(lambda seed: np.random.default_rng(seed).standard_gamma(2, 2**18).sum(), range(160)))
+
+
 def main():
     rng, buffer = np.random.default_rng(0), np.empty(SIZE)
     drifts = rng.uniform(0.5, 1.5, SIZE)
@@ -45,6 +52,8 @@ def main():
             "normal": lambda: rng.standard_normal(out=buffer),
             "tangent": walk(*MAIN),
             "two workers": walk(*MAIN, workers=2),
+            "draws on one": lambda: draws_alone(1),
+            "draws on two": lambda: draws_alone(2),
             "collapsing": walk(hs.BrownianMotion(1.0), COLLAPSING),
             "own drift": walk(hs.BrownianMotion(drifts), COLLAPSING),
             "inversion": walk(*MAIN, "inversion"),
@@ -64,6 +73,12 @@ def main():
         ("Bessel(2.7) to 5, tangent: draws a sample", draws["tangent"], 0, 150),
         ("  steps a walk", steps["tangent"], 0, np.inf),
         ("  speed of two workers over one", best["tangent"] / best["two workers"], 1.6, np.inf),
+        (
+            "  the same for bare draws, which is the machine's limit",
+            best["draws on one"] / best["draws on two"],
+            0,
+            np.inf,
+        ),
         ("Bessel(2.7) to 5, inversion: draws a sample", draws["inversion"], 0, np.inf),
         ("Bessel(2.7) to 5, besq-additivity: draws a step", draws["paper"] / steps["paper"], 0, 12),
         ("  steps a walk", steps["paper"], 0, np.inf),
@@ -80,7 +95,7 @@ def main():
     print(f"One normal draw: {best['normal'] / SIZE * 1e9:.1f} ns")
     for label, value, least, most in rows:
         goal = f"at least {least}" if least else f"at most {most}" if most < np.inf else ""
-        print(f"{label:54}{value:8.2f}  {goal}{'' if least <= value <= most else '  MISSED'}")
+        print(f"{label:58}{value:8.2f}  {goal}{'' if least <= value <= most else '  MISSED'}")
     print("\nSteps a walk to 5\n   dim  from 0  from 2.5")
     for dim in DIMS:
         print(f"{dim:6g}{counts[dim, 0.0]:8.1f}{counts[dim, 2.5]:10.1f}")
