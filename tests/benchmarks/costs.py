@@ -23,15 +23,26 @@ def seconds(job):
     return time.perf_counter() - start, result
 
 
+def unit():
+    """The time of SIZE normal draws, just now."""
+    rng, buffer = np.random.default_rng(0), np.empty(SIZE)
+    return seconds(lambda: [rng.standard_normal(out=buffer) for _ in range(10)])[0] / 10
+
+
 def measure(jobs, repeats=9):
-    """The best time and the last result of each job. They take turns, so all see the same machine."""
-    best = dict.fromkeys(jobs, np.inf)
-    results = {}
+    """Each job's times, its median cost in draws, and its last result.
+
+    A shared machine's speed drifts, so the jobs take turns, and the unit is timed on both sides of each.
+    """
+    times, draws, results = {name: [] for name in jobs}, {name: [] for name in jobs}, {}
+    after = unit()
     for _ in range(repeats):
         for name, job in jobs.items():
             elapsed, results[name] = seconds(job)
-            best[name] = min(best[name], elapsed)
-    return best, results
+            before, after = after, unit()
+            times[name].append(elapsed)
+            draws[name].append(2 * elapsed / (before + after))
+    return times, {name: np.median(costs) for name, costs in draws.items()}, results
 
 
 def draws_alone(workers):
@@ -41,15 +52,13 @@ def draws_alone(workers):
 
 
 def main():
-    rng, buffer = np.random.default_rng(0), np.empty(SIZE)
-    drifts = rng.uniform(0.5, 1.5, SIZE)
+    drifts = np.random.default_rng(0).uniform(0.5, 1.5, SIZE)
 
     def walk(process, boundary, strategy="tangent", **options):
         return lambda: hs.sample(process, boundary, SIZE, rng=0, strategy=strategy, **options).steps.mean()
 
-    best, steps = measure(
+    times, draws, steps = measure(
         {
-            "normal": lambda: rng.standard_normal(out=buffer),
             "tangent": walk(*MAIN),
             "two workers": walk(*MAIN, workers=2),
             "draws on one": lambda: draws_alone(1),
@@ -59,9 +68,12 @@ def main():
             "inversion": walk(*MAIN, "inversion"),
         }
     )
-    slow, slow_steps = measure({"paper": walk(*MAIN, "besq-additivity")}, repeats=3)
-    best, steps = best | slow, steps | slow_steps
-    draws = {name: elapsed / best["normal"] for name, elapsed in best.items()}
+    _, slow, slow_steps = measure({"paper": walk(*MAIN, "besq-additivity")}, repeats=1)
+    draws, steps = draws | slow, steps | slow_steps
+
+    def ratio(first, second):
+        return np.median(np.divide(times[first], times[second]))
+
     counts = {
         (dim, x0): hs.sample(
             hs.Bessel(dim, x0), hs.Level(5.0), 50_000, rng=0, strategy="tangent"
@@ -72,10 +84,10 @@ def main():
     rows = [
         ("Bessel(2.7) to 5, tangent: draws a sample", draws["tangent"], 0, 150),
         ("  steps a walk", steps["tangent"], 0, np.inf),
-        ("  speed of two workers over one", best["tangent"] / best["two workers"], 1.6, np.inf),
+        ("  speed of two workers over one", ratio("tangent", "two workers"), 1.6, np.inf),
         (
             "  the same for bare draws, which is the machine's limit",
-            best["draws on one"] / best["draws on two"],
+            ratio("draws on one", "draws on two"),
             0,
             np.inf,
         ),
@@ -86,13 +98,13 @@ def main():
         ("  steps a walk", steps["collapsing"], 0, 14),
         (
             "  cost of a drift for each sample over a shared one",
-            best["own drift"] / best["collapsing"],
+            ratio("own drift", "collapsing"),
             0,
             1.3,
         ),
         ("Most steps a walk for dim >= 1.5", max(n for (dim, _), n in counts.items() if dim >= 1.5), 0, 30),
     ]
-    print(f"One normal draw: {best['normal'] / SIZE * 1e9:.1f} ns")
+    print(f"One normal draw: {unit() / SIZE * 1e9:.1f} ns")
     for label, value, least, most in rows:
         goal = f"at least {least}" if least else f"at most {most}" if most < np.inf else ""
         print(f"{label:58}{value:8.2f}  {goal}{'' if least <= value <= most else '  MISSED'}")
