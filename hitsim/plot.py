@@ -3,7 +3,9 @@
 try:
     import matplotlib as _matplotlib  # noqa: F401
 except ImportError as error:
-    raise ImportError("plots need matplotlib: pip install 'hitsim[plot]'", name="matplotlib") from error
+    raise ImportError(
+        "plots need matplotlib: install it, or hitsim's extra 'plot'", name="matplotlib"
+    ) from error
 
 from hitsim._plots._times import histogram, survival
 from hitsim._plots._walks import walks

@@ -95,6 +95,16 @@ def test_a_curve_that_rises_to_zero_meets_walkers_too_small_to_square():
     assert result.times.min() == pytest.approx(0.1)
 
 
+@pytest.mark.parametrize("dim", [1.99, 1.999, 2 - 1e-10])
+def test_a_time_to_zero_that_overflows(dim):
+    near, at_two = (walk(hs.Bessel(each, 1), hs.Line(1.7, 2), 50_000) for each in (dim, 2))
+    assert_mean(near.hit.astype(float) - at_two.hit, 0, slack=0.01 * 0.2)
+    # In a corridor the overflow is not foreseen, and it must not pass for an escape.
+    with pytest.raises(hs.IncompleteError, match="floating point") as caught:
+        walk(hs.Bessel(dim, 1), hs.Corridor(hs.PiecewiseLinear([0, 1], [0.1, 0]), np.inf), 20_000)
+    assert not (caught.value.result.status == hs.Status.NEVER).any()
+
+
 def test_a_table_that_jumps():
     result = walk(hs.BrownianMotion(), hs.PiecewiseLinear([0, 1, 1 + 1e-9], [20, 20, -1]), horizon=1 + 1e-9)
     assert_mean(result.hit, stats.norm.cdf(1), slack=1e-4)

@@ -98,6 +98,8 @@ class ScalarFrame(Frame):
     def overflowed(self) -> Values:
         beyond = super().overflowed()
         for rail in self.rails:
+            if not (rail.finite or rail.constant) and rail.gap.max() >= FAR:
+                beyond = beyond | ((rail.gap >= FAR) & (rail.gap < np.inf))
             if rail.over_zero and self.position.min() < 1 / FAR:
                 # Too small to square, and yet, at a dim near 2, not as good as zero.
                 walled = (rail.gap < np.inf) & ((rail.level > 0) | (not rail.constant))

@@ -26,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if options.seed < 0:
         parser.error(f"--seed must be 0 or more, but got {options.seed}")
     if find_spec("matplotlib") is None:
-        parser.error("the figures need matplotlib: pip install 'hitsim[plot]'")
+        parser.error("the figures need matplotlib: install it, or hitsim's extra 'plot'")
     try:
         options.out.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=options.out).close()

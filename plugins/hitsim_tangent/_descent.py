@@ -31,10 +31,10 @@ def descent_step(rng: np.random.Generator, cell: Cell) -> Outcome:
 
     left = np.where(cell.x > 0, 0.5 * (cell.x / memory) ** 2, 0.0)
     open_below = (cell.down >= cell.x) & (cell.down_speed <= 0)
-    clear_above = (
-        cell.up * (cell.x + cell.up - cell.up_speed * left)
-        >= (CLEAR - 1.5 * np.minimum(cell.dim, 0.0)) * left
-    )
+    end_gap = cell.x + cell.up - cell.up_speed * left
+    clear_above = cell.up * end_gap >= (CLEAR - 1.5 * np.minimum(cell.dim, 0.0)) * left
+    # Near dimension 2 the time can be so long that a receding wall's gap could not be squared.
+    clear_above &= end_gap < 1e140
     arrives = open_below & (clear_above | (cell.up == np.inf)) & (left <= cell.duration)
     return either(rng, cell, arrives, _arrive, _bridge)
 
@@ -55,7 +55,11 @@ def _arrive(rng: np.random.Generator, cell: Cell) -> Outcome:
         x=np.zeros(len(left)), up=cell.x + cell.up - cell.up_speed * left, duration=cell.duration - left
     )
     elapsed, position = either(rng, at_zero, cell.down == np.inf, launch, lambda _, part: (part.x, part.x))
-    return np.minimum(left + elapsed, cell.duration), position, np.full(len(left), np.nan)
+    elapsed = np.minimum(left + elapsed, cell.duration)
+    if (lost := left == np.inf).any():
+        # An infinite step would be an escape. This is an overflow, which the engine reports as one.
+        elapsed, position = np.where(lost, np.finfo(float).max, elapsed), np.where(lost, cell.x, position)
+    return elapsed, position, np.full(len(left), np.nan)
 
 
 def _bridge(rng: np.random.Generator, cell: Cell) -> Outcome:

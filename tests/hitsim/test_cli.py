@@ -232,7 +232,7 @@ def test_a_bad_path_is_refused_before_the_run(run, monkeypatch, option, path, me
 def test_a_plot_without_matplotlib_is_refused_before_the_run(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     monkeypatch.delitem(sys.modules, "hitsim.plot", raising=False)
-    assert "hitsim[plot]" in run(*BESSEL, "--plot", "a.png", "-o", "a.csv", status=1).err
+    assert "need matplotlib: install" in run(*BESSEL, "--plot", "a.png", "-o", "a.csv", status=1).err
     assert not files()
 
 
