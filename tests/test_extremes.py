@@ -110,6 +110,11 @@ def test_a_table_that_jumps():
     assert_mean(result.hit, stats.norm.cdf(1), slack=1e-4)
 
 
+def test_a_table_that_ends_on_zero_after_a_long_time():
+    result = walk(hs.SquaredBessel(0.09, 0.25), hs.PiecewiseLinear([0, 1.5e6, 3e6], [1.25, 4e8, 0]), 2000)
+    assert_mean(result.positions - 0.09 * result.times, 0.25)
+
+
 def test_a_fine_table_takes_few_steps():
     t = np.linspace(0, 50, 100_001)
     result = walk(hs.BrownianMotion(), hs.PiecewiseLinear(t, 1 - 0.5 * t + 1e-6 * np.sin(9 * t)), 50_000)

@@ -232,5 +232,10 @@ class ScalarFrame(Frame):
         for rail in self.rails:
             slopes = rail.slopes(self.time, np.float64(0.0))
             slope = np.maximum(np.abs(slopes.min_slope), np.abs(slopes.max_slope))
-            spread = spread + np.where(slope < np.inf, slope * self.time, 0.0) + rail.noise / EPS / 1e3
+            # `blur` holds the slope of the step just taken, which differs if that ended at a corner.
+            spread = (
+                spread
+                + np.where(slope < np.inf, slope * self.time, 0.0)
+                + (rail.noise / 1e3 + rail.blur) / EPS
+            )
         return (gap >= -1e4 * EPS * size) | (np.abs(value - self.where()) <= 1e4 * EPS * spread)
