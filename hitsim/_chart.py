@@ -13,6 +13,8 @@ from hitsim._process import Motion, Process
 EPS = float(np.finfo(float).eps)
 FAR = 1e140
 """The largest canonical distance: its square, times a heavy-tailed draw, must still be a float."""
+NO_REVERSION = 1e-100
+"""A rate this small acts as zero on any walk, and spares every formula its limit."""
 
 
 class PerWalker:
@@ -74,8 +76,9 @@ class Chart(PerWalker):
         self.drifts = bool(np.any(motion.drift))
         self.reverts = bool(np.any(motion.reversion))
         if self.reverts:
-            # A rate this small acts as zero on any walk, and spares every formula its limit.
-            self.reversion = np.where(np.abs(motion.reversion) < 1e-100, 1e-100, motion.reversion)[()]
+            self.reversion = np.where(
+                np.abs(motion.reversion) < NO_REVERSION, NO_REVERSION, motion.reversion
+            )[()]
         if self.drifts and self.dim is not None:
             raise PluginError(f"{type(process).__name__}.motion() gives a Bessel motion a drift: drop one")
 

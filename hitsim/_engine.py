@@ -23,8 +23,8 @@ SCOUT_AFTER, SCOUTS = 5_000, 256
 LOOK_EVERY, IDLE_EVERY = 4, 64
 """The steps between two looks for walkers that have escaped, and for ones that can skip ahead."""
 
-Observer = Callable[[Frame, Room | None, Step | None], None]
-"""Called with the walkers at the start, and after each step with its room and the step."""
+Observer = Callable[[Frame, Step | None], None]
+"""Called with the walkers at the start, and after each step with that step."""
 
 
 FEW = 4096
@@ -69,7 +69,7 @@ class Engine:
             try:
                 for frame in frames(self.problem, self.strategy.canonical) if self.problem.size else ():
                     if self.observer:
-                        self.observer(frame, None, None)
+                        self.observer(frame, None)
                     self._walk(self._sift(frame, 0), 0)
             except _Abandoned as stop:
                 reason = str(stop)
@@ -117,12 +117,12 @@ class Engine:
             rest = np.flatnonzero(~gone)
             if not len(rest):
                 return None
-            frame, room = _part(frame, rest), room.take(rest)
+            frame = _part(frame, rest)
             info = {name: np.broadcast_to(value, gone.shape)[rest] for name, value in step.info.items()}
             step = Step(step.elapsed[rest], step.position[rest], info=info)
         frame.advance(step)
         if self.observer:
-            self.observer(frame, room, step)
+            self.observer(frame, step)
         return frame
 
     def _sift(self, frame: Frame, steps: int) -> Frame | None:

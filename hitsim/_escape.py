@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hitsim._chart import Chart
+from hitsim._chart import NO_REVERSION, Chart
 from hitsim._forecast import NEGLIGIBLE, margin, shelter
 from hitsim._parameters import Array, Values
 from hitsim._rail import Rail
@@ -24,7 +24,7 @@ def may_escape(chart: Chart, rails: list[Rail]) -> bool:
     if len(fixed) != 1:
         return not fixed
     climbs = chart.dim is not None and fixed[0].side == chart.sign
-    return not (climbs or np.all(chart.reversion > 1e-100))
+    return not (climbs or np.all(chart.reversion > NO_REVERSION))
 
 
 def escaped(chart: Chart, rails: list[Rail], time: Array, y: Array) -> Values:
@@ -64,7 +64,7 @@ def _clear_of(chart: Chart, rail: Rail, closing: Values, y: Array) -> Values:
     if dim is not None:
         toward = toward + np.maximum(sign * (dim - 1) / (2 * half), 0.0)
     net = toward + np.where(kappa < 0, np.maximum(speed, 0.0), speed)
-    free = kappa <= 1e-100
+    free = kappa <= NO_REVERSION
     clear = clear | (free & (reach < np.inf) & (reach * net < -100))
 
     if dim is not None:

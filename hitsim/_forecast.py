@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from hitsim._chart import FAR, Chart
+from hitsim._chart import FAR, NO_REVERSION, Chart
 from hitsim._parameters import Values
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ def overflow_chance(problem: Problem) -> float:
     power = np.abs(chart.dim - 2)
     chance = -np.expm1(power * np.log(lower / start)) * (start / FAR) ** power
     chance = np.where(power == 0, 1.0, chance / -np.expm1(power * np.log(lower / FAR)))
-    return float(np.max(np.where(down & (np.abs(chart.reversion) <= 1e-100), chance, 0.0), initial=0.0))
+    return float(np.max(np.where(down & (np.abs(chart.reversion) <= NO_REVERSION), chance, 0.0), initial=0.0))
 
 
 def wanders(problem: Problem, limit: int) -> bool:

@@ -21,7 +21,7 @@ from hitsim._process import Process
 from hitsim._result import assemble
 from hitsim._samples import Status
 from hitsim._sampling import Size, allocate, checked
-from hitsim._strategy import Room, Step, StepStrategy
+from hitsim._strategy import Step, StepStrategy
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -66,7 +66,7 @@ def trace(
     problem = whole._part(slice(0, whole.size), whole.size)
     rows: list[tuple[Array, Array, Array, Mapping[str, Any]]] = []
 
-    def observe(frame: Frame, room: Room | None, step: Step | None) -> None:
+    def observe(frame: Frame, step: Step | None) -> None:
         index = np.arange(problem.size) if frame.index is None else frame.index
         rows.append((index, frame.time, frame.where(), step.info if step else {}))
 

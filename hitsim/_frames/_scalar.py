@@ -48,16 +48,17 @@ class ScalarFrame(Frame):
 
         self.watch = _escape.may_escape(true_chart, self.rails)
         self.true_chart = None if canonical else true_chart
-        self.reverts = true_chart.reverts
 
     def near(self) -> Array:
         if not self.started:
             return self._near_at_start()
         away: Values = None
+        bent = not (self.chart.flat or all(rail.constant for rail in self.rails))
+        x = self.where() if bent else None
         for rail, stop in zip(self.rails, self.stops, strict=True):
-            if not (rail.constant or self.chart.flat):
+            if x is not None and not rail.constant:
                 # The process's own coordinate, or its clock, may resolve less than the canonical one.
-                touched = np.abs(rail.value - self.where()) <= 2 * EPS * np.abs(rail.value) + rail.blur
+                touched = np.abs(rail.value - x) <= 2 * EPS * np.abs(rail.value) + rail.blur
                 touched &= (rail.gap < np.inf) | (rail.blur > 0)
                 rail.gap = np.where(touched, np.minimum(rail.gap, 0.0), rail.gap)
             away = rail.gap > stop if away is None else away & (rail.gap > stop)
@@ -116,7 +117,7 @@ class ScalarFrame(Frame):
         return gone, chart.outside(y + (chart.drift - kappa * y) * left * exprel(-kappa * left))
 
     def skip_idle_time(self) -> None:
-        if not self.reverts:
+        if not (self.true_chart or self.chart).reverts:
             return
         chart, y = self._canonical()
         skip = _escape.idle_time(chart, self.rails, self.time, y, self.horizon)

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from hitsim import Array
 from hitsim_tangent._cell import Cell, Outcome, either, pick
 from hitsim_tangent._split import launch, split_step
 
@@ -29,9 +30,8 @@ def descent_step(rng: np.random.Generator, cell: Cell) -> Outcome:
     memory[fresh] = np.sqrt(rng.standard_gamma(np.abs(pick(cell.dim, fresh) - 2) / 2, len(fresh)))
     cell = cell._replace(memory=memory)
 
-    left = np.where(cell.x > 0, 0.5 * (cell.x / memory) ** 2, 0.0)
+    left, end_gap = _on_arrival(cell)
     open_below = (cell.down >= cell.x) & (cell.down_speed <= 0)
-    end_gap = cell.x + cell.up - cell.up_speed * left
     clear_above = cell.up * end_gap >= (CLEAR - 1.5 * np.minimum(cell.dim, 0.0)) * left
     # Near dimension 2 the time can be so long that a receding wall's gap could not be squared.
     clear_above &= end_gap < 1e140
@@ -48,12 +48,16 @@ def return_step(rng: np.random.Generator, cell: Cell) -> Outcome:
     return either(rng, cell, gone, lambda _, part: (np.full(len(part.x), np.inf), part.x), descent_step)
 
 
+def _on_arrival(cell: Cell) -> tuple[Array, Array]:
+    """The time left to zero, and how far the upper wall is from zero by then."""
+    left = np.where(cell.x > 0, 0.5 * (cell.x / cell.memory) ** 2, 0.0)
+    return left, cell.x + cell.up - cell.up_speed * left
+
+
 def _arrive(rng: np.random.Generator, cell: Cell) -> Outcome:
     """Go to zero, and leave it again in the same step unless a wall is there."""
-    left = np.where(cell.x > 0, 0.5 * (cell.x / cell.memory) ** 2, 0.0)
-    at_zero = cell._replace(
-        x=np.zeros(len(left)), up=cell.x + cell.up - cell.up_speed * left, duration=cell.duration - left
-    )
+    left, end_gap = _on_arrival(cell)
+    at_zero = cell._replace(x=np.zeros(len(left)), up=end_gap, duration=cell.duration - left)
     elapsed, position = either(rng, at_zero, cell.down == np.inf, launch, lambda _, part: (part.x, part.x))
     elapsed = np.minimum(left + elapsed, cell.duration)
     if (lost := left == np.inf).any():

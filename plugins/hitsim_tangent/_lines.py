@@ -13,6 +13,11 @@ _NIL = -60.0
 """The log of a chance that is as good as none. An exp that underflows is slow."""
 
 
+def unseen_root(way: Values, closing: Values) -> Values:
+    """The root of the longest time in which no path covers a `way` that shrinks at the rate `closing`."""
+    return way / (UNLIKELY / 2 + np.sqrt(UNLIKELY**2 / 4 + closing * way))
+
+
 def _passage_time(rng: np.random.Generator, gap: Array, drift: Values) -> Array:
     """The time to cover `gap` with a drift >= 0 toward it: an inverse Gaussian variate.
 
@@ -96,7 +101,7 @@ def _between(rng: np.random.Generator, cell: Cell) -> Outcome:
     way = up + down + np.minimum(up, down)
     fastest = np.maximum(up_speed, down_speed)
     closing = np.maximum(fastest + np.maximum(up_speed + down_speed, 0.0), 0.0)
-    root = way / (UNLIKELY / 2 + np.sqrt(UNLIKELY**2 / 4 + closing * way))
+    root = unseen_root(way, closing)
     if np.ndim(cell.duration) or cell.duration < np.inf:
         elapsed = np.minimum(root**2, cell.duration)
         root = np.sqrt(elapsed)

@@ -11,7 +11,7 @@ import numpy as np
 
 from hitsim import Array, Values
 from hitsim_tangent._cell import Cell, Outcome, either, some
-from hitsim_tangent._lines import UNLIKELY, brownian_step, to_level
+from hitsim_tangent._lines import UNLIKELY, brownian_step, to_level, unseen_root
 from hitsim_zero_start import Flight
 
 # Both only affect the number of steps, and were tuned on dimensions from 1.5 to 1,000.
@@ -45,7 +45,7 @@ def _launch_under_a_wall(rng: np.random.Generator, cell: Cell) -> Outcome:
 
 def _launch_freely(rng: np.random.Generator, cell: Cell) -> Outcome:
     closing = np.maximum(cell.up_speed, 0.0)
-    unseen = (cell.up / (UNLIKELY / 2 + np.sqrt(UNLIKELY**2 / 4 + closing * cell.up))) ** 2
+    unseen = unseen_root(cell.up, closing) ** 2
     # In dimension 0 or below the process stays at zero, until a wall comes down to it.
     longest = np.where((cell.dim > 0) & (cell.up < np.inf), unseen, cell.up / closing)
     elapsed = np.full(len(cell.x), np.minimum(cell.duration, longest))

@@ -243,6 +243,21 @@ def test_trace_shows_the_walks_of_sample():
         assert (walk.status, walk.side) == (result.status[index], result.side[index])
 
 
+def test_a_strategy_can_step_part_of_a_room():
+    class Halves(hs.Tangent):
+        def step(self, rng, room):
+            elapsed, position = np.empty((2, len(room.time)))
+            for index in np.array_split(np.arange(len(room.time)), min(2, len(room.time))):
+                part = super().step(rng, room.take(index))
+                elapsed[index], position[index] = part.elapsed, part.position
+            return hs.Step(elapsed, position)
+
+    drift = np.repeat([0.5, 2.0], 50_000)
+    result = hs.sample(hs.BrownianMotion(drift), hs.Corridor(-1, 1), rng=0, strategy=Halves())
+    for each in (0.5, 2.0):
+        assert_mean(result.times[drift == each], np.tanh(each) / each)
+
+
 def test_trace_of_escapes_and_of_nothing():
     walks = hs.trace(hs.BrownianMotion(-1), hs.Level(0.5), 50, rng=0)
     assert {(walk.status, len(walk.times)) for walk in walks} == {(hs.Status.HIT, 2), (hs.Status.NEVER, 1)}
