@@ -4,21 +4,25 @@ from difflib import get_close_matches
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from hitsim._boundary import Barrier, Boundary, Region, Slopes
-from hitsim._errors import IncompleteError, PluginError, PluginWarning, UnsupportedError
-from hitsim._estimate import Estimate
-from hitsim._functions import function
-from hitsim._law import Law, law
-from hitsim._parameters import Array, Values, parameter
-from hitsim._problem import Problem
-from hitsim._process import Motion, Process
+from hitsim import _pickles
+from hitsim._contract.boundary import Barrier, Boundary, Slopes
+from hitsim._contract.errors import PluginError, PluginWarning, UnsupportedError
+from hitsim._contract.functions import function
+from hitsim._contract.law import Law
+from hitsim._contract.parameters import Array, Values, parameter
+from hitsim._contract.problem import Problem
+from hitsim._contract.process import Motion, Process
+from hitsim._contract.region import Region
+from hitsim._contract.samples import Status
+from hitsim._contract.strategy import Room, Step, StepStrategy, Wall
+from hitsim._laws.search import law
 from hitsim._registry import register
-from hitsim._result import Result
-from hitsim._samples import Status
-from hitsim._sampling import sample, stream
-from hitsim._storage import load
-from hitsim._strategy import Room, Step, StepStrategy, Wall
-from hitsim._trace import Walk, trace
+from hitsim._result.estimate import Estimate
+from hitsim._result.incomplete import IncompleteError
+from hitsim._result.result import Result, load
+from hitsim._run.sampling import sample, stream
+from hitsim._run.trace import Walk, trace
+from hitsim._version import __version__ as __version__
 from hitsim.hookspecs import hookimpl
 
 if TYPE_CHECKING:
@@ -31,8 +35,6 @@ if TYPE_CHECKING:
     from hitsim_sphere_exit import SphereExit
     from hitsim_tangent import Tangent
     from hitsim_zero_start import ImageCurve, ZeroStart
-
-__version__ = "0.1.0"
 
 __all__ = [
     "CIR",
@@ -90,6 +92,9 @@ __all__ = [
     "stream",
     "trace",
 ]
+
+_pickles.publish(globals()[name] for name in __all__ if name in globals())
+_pickles.restore_old_modules()
 
 # The plugins import this package, so their classes are fetched on first use.
 _BUILT_IN = {

@@ -14,11 +14,11 @@ import attrs
 import pluggy
 
 from hitsim import hookspecs
-from hitsim._boundary import Boundary
-from hitsim._errors import PluginError, PluginWarning, suggestion
-from hitsim._law import Law
-from hitsim._process import Process
-from hitsim._strategy import StepStrategy
+from hitsim._contract.boundary import Boundary
+from hitsim._contract.errors import PluginError, PluginWarning, suggestion
+from hitsim._contract.law import Law
+from hitsim._contract.process import Process
+from hitsim._contract.strategy import StepStrategy
 
 Kind = Literal["process", "boundary", "strategy", "law"]
 KINDS: dict[Kind, tuple[type, str]] = {

@@ -7,12 +7,13 @@ marked with `hitsim.hookimpl`. Each is called once, at the first use of a name, 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import pluggy
 
-if TYPE_CHECKING:
-    from hitsim import Boundary, Law, Process, StepStrategy
+from hitsim._contract.boundary import Boundary
+from hitsim._contract.law import Law
+from hitsim._contract.process import Process
+from hitsim._contract.strategy import StepStrategy
 
 __all__ = ["hitsim_boundaries", "hitsim_laws", "hitsim_processes", "hitsim_strategies", "hookimpl"]
 

@@ -12,7 +12,8 @@ from contextlib import contextmanager, suppress
 from typing import NoReturn
 
 from hitsim._cli._arguments import UsageError, parser
-from hitsim._errors import IncompleteError, PluginError
+from hitsim._contract.errors import PluginError
+from hitsim._result.incomplete import IncompleteError
 
 # As a shell reports a command that a signal ended: 128 and the signal's number.
 _INTERRUPTED, _PIPE_CLOSED = 130, 141

@@ -7,11 +7,12 @@ import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-import hitsim
 from hitsim._cli import _plugins, _sample
-from hitsim._errors import suggestion
-from hitsim._problem import MAX_STEPS, TOL
+from hitsim._contract.errors import suggestion
+from hitsim._contract.problem import MAX_STEPS, TOL
+from hitsim._version import __version__
 
+_ABOUT = "Sample the time at which a diffusion first hits a boundary, exactly and with no grid."
 _EXAMPLES = """\
 examples:
   hitsim sample 'Bessel(2.7)' 'Level(5)' -n 1e6 --seed 0
@@ -55,8 +56,8 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parser() -> argparse.ArgumentParser:
-    top = _Parser(prog="hitsim", description=hitsim.__doc__, epilog=_EXAMPLES)
-    top.add_argument("--version", action="version", version=f"hitsim {hitsim.__version__}")
+    top = _Parser(prog="hitsim", description=_ABOUT, epilog=_EXAMPLES)
+    top.add_argument("--version", action="version", version=f"hitsim {__version__}")
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
     about = "sample hitting times, and print a summary"

@@ -8,8 +8,8 @@ import warnings
 from typing import Any
 
 from hitsim import _registry
-from hitsim._errors import PluginError, PluginWarning
-from hitsim._expression import signature
+from hitsim._contract.errors import PluginError, PluginWarning
+from hitsim._expression.parser import signature
 
 
 def run(options: argparse.Namespace) -> None:

@@ -6,12 +6,12 @@ import math
 from typing import Any
 
 from hitsim._cli._tally import Tally
-from hitsim._encoding import encode
-from hitsim._estimate import standard_error, with_error
-from hitsim._parameters import show
-from hitsim._problem import Problem
-from hitsim._result import Result
-from hitsim._samples import Status
+from hitsim._contract.parameters import show
+from hitsim._contract.problem import Problem
+from hitsim._contract.samples import Status
+from hitsim._result.encoding import encode
+from hitsim._result.estimate import standard_error, with_error
+from hitsim._result.result import Result
 
 _PERCENTS = (1, 5, 25, 50, 75, 95, 99)
 

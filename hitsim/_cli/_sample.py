@@ -13,17 +13,17 @@ from typing import Any
 import attrs
 import numpy as np
 
-from hitsim._arguments import pose, whole_number
-from hitsim._atomic import check_writable, replacing, suffix
 from hitsim._cli._report import report, text
 from hitsim._cli._tally import Tally
-from hitsim._csv import write_csv
-from hitsim._expression import parse, parse_numbers, parse_strategy
-from hitsim._problem import Problem
-from hitsim._result import Result
-from hitsim._samples import COLUMNS
-from hitsim._sampling import sample, stream
-from hitsim._storage import SUFFIXES
+from hitsim._contract.pose import pose, whole_number
+from hitsim._contract.problem import Problem
+from hitsim._contract.samples import COLUMNS
+from hitsim._expression.parser import parse, parse_numbers, parse_strategy
+from hitsim._result.atomic import check_writable, replacing, suffix
+from hitsim._result.csv import write_csv
+from hitsim._result.result import Result
+from hitsim._result.storage import SUFFIXES
+from hitsim._run.sampling import sample, stream
 
 SIZE = 10_000
 _PLOTTED = 2**20

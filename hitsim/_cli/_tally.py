@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hitsim._estimate import moments
-from hitsim._parameters import Array
-from hitsim._result import Result
-from hitsim._samples import Status
+from hitsim._contract.parameters import Array
+from hitsim._contract.samples import Status
+from hitsim._result.estimate import moments
+from hitsim._result.result import Result
 
 
 class Ranks:

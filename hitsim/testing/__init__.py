@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from hitsim._boundary import Boundary
-from hitsim._process import Process
-from hitsim._strategy import StepStrategy
+from hitsim._contract.boundary import Boundary
+from hitsim._contract.process import Process
+from hitsim._contract.strategy import StepStrategy
 from hitsim.testing._suite import suite
 
 __all__ = ["check_boundary", "check_process", "check_strategy", "parametrize_with_checks"]

@@ -6,9 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from hitsim._boundary import Barrier, Boundary, Region, Slopes
-from hitsim._chart import EPS
-from hitsim._parameters import Array, Values
+from hitsim._contract.boundary import Barrier, Boundary, Slopes
+from hitsim._contract.coordinate import EPS
+from hitsim._contract.parameters import Array, Values
+from hitsim._contract.region import Region
 from hitsim.testing._cases import Setup, cases
 from hitsim.testing._objects import Method, require, vectorised
 

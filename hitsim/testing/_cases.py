@@ -10,12 +10,13 @@ import attrs
 import numpy as np
 
 from hitsim import _registry
-from hitsim._arguments import pose
-from hitsim._boundary import Boundary, Region
-from hitsim._parameters import Values, batch_shapes, is_vector
-from hitsim._problem import Problem, is_steep
-from hitsim._process import Process
-from hitsim._strategy import StepStrategy
+from hitsim._contract.boundary import Boundary
+from hitsim._contract.parameters import Values, batch_shapes, is_vector
+from hitsim._contract.pose import pose
+from hitsim._contract.problem import Problem, is_steep
+from hitsim._contract.process import Process
+from hitsim._contract.region import Region
+from hitsim._contract.strategy import StepStrategy
 
 TOL = 1e-6
 

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hitsim._parameters import Array
-from hitsim._problem import Problem
-from hitsim._result import Result
-from hitsim._samples import Status
-from hitsim._strategy import StepStrategy
+from hitsim._contract.parameters import Array
+from hitsim._contract.problem import Problem
+from hitsim._contract.samples import Status
+from hitsim._contract.strategy import StepStrategy
+from hitsim._result.result import Result
 from hitsim.testing._cases import TOL, PartnerError, Setup
 from hitsim.testing._martingales import Martingale, free, martingales
 from hitsim.testing._runs import columns, known_law, runs

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import exprel, kve
 
-from hitsim._parameters import Array, Values
-from hitsim._problem import Problem
+from hitsim._contract.parameters import Array, Values
+from hitsim._contract.problem import Problem
 
 Function = Callable[[Values, Values], Values]
 

@@ -10,8 +10,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from hitsim._functions import Vectorised
-from hitsim._parameters import Array, Parametrised, Values, batch_shapes, flat_take, take
+from hitsim._contract.functions import Vectorised
+from hitsim._contract.parameters import Array, Parametrised, Values, batch_shapes, flat_take, take
 from hitsim.testing._cases import Setup
 
 Method = Callable[[Any, Array, Array], Values]

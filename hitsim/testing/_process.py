@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from hitsim._chart import EPS, Chart
-from hitsim._parameters import Array, Values, is_vector
-from hitsim._process import Motion, Process
+from hitsim._contract.coordinate import EPS, Chart
+from hitsim._contract.parameters import Array, Values, is_vector
+from hitsim._contract.process import Motion, Process
 from hitsim.testing._cases import Setup
 from hitsim.testing._objects import Method, require, vectorised
 

@@ -8,16 +8,18 @@ from typing import Any
 import attrs
 import numpy as np
 
-from hitsim._arguments import pose
-from hitsim._boundary import Region
-from hitsim._choice import choose, refusal
-from hitsim._errors import IncompleteError, UnsupportedError
-from hitsim._law import Law, law
-from hitsim._parameters import flat_take
-from hitsim._problem import Problem
-from hitsim._result import Result
-from hitsim._sampling import sample
-from hitsim._strategy import Room, Step, StepStrategy
+from hitsim._contract.errors import UnsupportedError
+from hitsim._contract.law import Law
+from hitsim._contract.parameters import flat_take
+from hitsim._contract.pose import pose
+from hitsim._contract.problem import Problem
+from hitsim._contract.region import Region
+from hitsim._contract.strategy import Room, Step, StepStrategy
+from hitsim._laws.search import law
+from hitsim._result.incomplete import IncompleteError
+from hitsim._result.result import Result
+from hitsim._run.choice import choose, refusal
+from hitsim._run.sampling import sample
 from hitsim.testing._cases import TOL, Case, PartnerError, Setup, cases
 
 MAX_STEPS = 100_000

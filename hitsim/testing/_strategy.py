@@ -10,11 +10,11 @@ from copy import deepcopy
 import attrs
 import numpy as np
 
-from hitsim._chart import EPS
-from hitsim._choice import refusal
-from hitsim._parameters import Array
+from hitsim._contract.coordinate import EPS
+from hitsim._contract.parameters import Array
+from hitsim._contract.strategy import Room, Step, StepStrategy
 from hitsim._registry import strategy_name
-from hitsim._strategy import Room, Step, StepStrategy
+from hitsim._run.choice import refusal
 from hitsim.testing._cases import Setup, cases
 from hitsim.testing._objects import pickled, read_only, require
 from hitsim.testing._runs import Run, Stepper, runs

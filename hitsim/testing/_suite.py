@@ -8,11 +8,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from hitsim._arguments import pose, whole_number
-from hitsim._boundary import Boundary
-from hitsim._parameters import batch_shapes, real_array
-from hitsim._process import Process
-from hitsim._strategy import StepStrategy
+from hitsim._contract.boundary import Boundary
+from hitsim._contract.parameters import batch_shapes, real_array
+from hitsim._contract.pose import pose, whole_number
+from hitsim._contract.process import Process
+from hitsim._contract.strategy import StepStrategy
 from hitsim.testing import _boundary, _distribution, _objects, _process, _strategy
 from hitsim.testing._cases import PartnerError, Setup
 

@@ -10,3 +10,8 @@ __all__ = ["Corridor", "Curve", "Level", "Line", "PiecewiseLinear"]
 @hitsim.hookimpl
 def hitsim_boundaries() -> list[type[hitsim.Boundary]]:
     return [Corridor, Curve, Level, Line, PiecewiseLinear]
+
+
+# `hitsim` exports these, so they show and pickle under its name.
+for _exported in (Corridor, Curve, Level, Line, PiecewiseLinear):
+    _exported.__module__ = "hitsim"

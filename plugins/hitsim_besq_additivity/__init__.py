@@ -19,3 +19,8 @@ def hitsim_processes() -> list[type[hitsim.Process]]:
 @hitsim.hookimpl
 def hitsim_strategies() -> list[type[hitsim.StepStrategy]]:
     return [BesqAdditivity]
+
+
+# `hitsim` exports these, so they show and pickle under its name.
+for _exported in (BesqAdditivity, Bessel, SquaredBessel):
+    _exported.__module__ = "hitsim"

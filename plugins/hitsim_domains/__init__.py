@@ -15,3 +15,8 @@ def hitsim_processes() -> list[type[hitsim.Process]]:
 @hitsim.hookimpl
 def hitsim_boundaries() -> list[type[hitsim.Boundary]]:
     return [Ball, Box, Domain]
+
+
+# `hitsim` exports these, so they show and pickle under its name.
+for _exported in (Ball, Box, BrownianMotionND, Domain):
+    _exported.__module__ = "hitsim"

@@ -15,3 +15,8 @@ def hitsim_processes() -> list[type[hitsim.Process]]:
 @hitsim.hookimpl
 def hitsim_strategies() -> list[type[hitsim.StepStrategy]]:
     return [EulerBridge]
+
+
+# `hitsim` exports these, so they show and pickle under its name.
+for _exported in (Diffusion, EulerBridge):
+    _exported.__module__ = "hitsim"

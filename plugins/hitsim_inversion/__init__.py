@@ -9,3 +9,7 @@ __all__ = ["Inversion"]
 @hitsim.hookimpl
 def hitsim_strategies() -> list[type[hitsim.StepStrategy]]:
     return [Inversion]
+
+
+# `hitsim` exports it, so it shows and pickles under its name.
+Inversion.__module__ = "hitsim"

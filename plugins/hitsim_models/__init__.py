@@ -106,3 +106,8 @@ class CIR(Process):
 @hitsim.hookimpl
 def hitsim_processes() -> list[type[Process]]:
     return [BrownianMotion, CIR, GeometricBrownianMotion, OrnsteinUhlenbeck]
+
+
+# `hitsim` exports these, so they show and pickle under its name.
+for _exported in (CIR, BrownianMotion, GeometricBrownianMotion, OrnsteinUhlenbeck):
+    _exported.__module__ = "hitsim"

@@ -74,3 +74,7 @@ class SphereExit(StepStrategy):
 @hitsim.hookimpl
 def hitsim_strategies() -> list[type[StepStrategy]]:
     return [SphereExit]
+
+
+# `hitsim` exports it, so it shows and pickles under its name.
+SphereExit.__module__ = "hitsim"

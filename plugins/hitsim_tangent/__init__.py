@@ -10,3 +10,7 @@ __all__ = ["Tangent", "crossing_time"]
 @hitsim.hookimpl
 def hitsim_strategies() -> list[type[hitsim.StepStrategy]]:
     return [Tangent]
+
+
+# `hitsim` exports it, so it shows and pickles under its name.
+Tangent.__module__ = "hitsim"

@@ -20,3 +20,8 @@ def hitsim_boundaries() -> list[type[hitsim.Boundary]]:
 @hitsim.hookimpl
 def hitsim_strategies() -> list[type[hitsim.StepStrategy]]:
     return [ZeroStart]
+
+
+# `hitsim` exports these, so they show and pickle under its name.
+for _exported in (ImageCurve, ZeroStart):
+    _exported.__module__ = "hitsim"

@@ -16,7 +16,7 @@ import pytest
 
 import hitsim as hs
 import outsider
-from hitsim._blocks import BLOCK
+from hitsim._run.blocks import BLOCK
 
 SIZE = BLOCK + 1000
 PROBLEM = hs.BrownianMotion(np.linspace(0.5, 1, SIZE)), hs.Corridor(-0.3, outsider.Decay(0.4))

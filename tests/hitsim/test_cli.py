@@ -16,9 +16,10 @@ import pytest
 from scipy import stats
 
 import hitsim as hs
-from hitsim import _blocks, _registry
+from hitsim import _registry
 from hitsim._cli import _sample, main
 from hitsim._cli._tally import Ranks
+from hitsim._run import blocks as _blocks
 
 BESSEL = ("sample", "Bessel(2.7)", "Level(5)")
 QUICK = ("sample", "BrownianMotion(1)", "Level(1)")

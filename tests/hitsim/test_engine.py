@@ -9,7 +9,7 @@ from scipy import stats
 
 import hitsim as hs
 from exact import assert_mean
-from hitsim import _engine
+from hitsim._walk import engine as _engine
 
 
 @pytest.mark.parametrize("strategy", ["tangent", "sphere-exit"])

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import hitsim as hs
 from hitsim import _registry
-from hitsim._expression import parse, parse_numbers, parse_strategy
-from hitsim._formula import Formula
+from hitsim._expression.formula import Formula
+from hitsim._expression.parser import parse, parse_numbers, parse_strategy
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=100)
 

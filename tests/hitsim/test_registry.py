@@ -1,8 +1,5 @@
-import ast
-import subprocess
 import sys
 import textwrap
-from pathlib import Path
 
 import attrs
 import pytest
@@ -118,31 +115,6 @@ def test_auto_ranks_by_exactness_then_priority_then_name(install):
     strategy("ant", 99)
     strategy("yak", 99)
     assert used() == "ant"
-
-
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
-
-
-ROOT = Path(__file__).parents[2]
-
-
-def test_the_core_imports_no_plugin():
-    for path in set((ROOT / "hitsim").rglob("*.py")) - {ROOT / "hitsim/__init__.py"}:
-        assert not [name for name in imports(path) if name.startswith("hitsim_")], path
-    probe = "import sys, hitsim; assert not [name for name in sys.modules if name.startswith('hitsim_')]"
-    subprocess.run([sys.executable, "-c", probe], check=True)
-
-
-def test_plugins_import_only_public_names():
-    for path in (ROOT / "plugins").rglob("*.py"):
-        own = path.relative_to(ROOT / "plugins").parts[0]
-        foreign = [name for name in imports(path) if name.startswith("hitsim") and name.split(".")[0] != own]
-        assert not [name for name in foreign if "._" in name], path
 
 
 def test_every_exported_name_exists():

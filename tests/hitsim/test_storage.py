@@ -13,9 +13,10 @@ import pandas as pd
 import pytest
 
 import hitsim as hs
-from hitsim import _registry, _storage
-from hitsim._csv import write_csv
-from hitsim._expression import parse
+from hitsim import _registry
+from hitsim._expression.parser import parse
+from hitsim._result import storage as _storage
+from hitsim._result.csv import write_csv
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 ARRAYS = ("times", "status", "positions", "side", "steps")
@@ -288,7 +289,7 @@ def test_declared_sizes_are_checked_before_memory_is_taken(small, path, monkeypa
     with pytest.raises(ValueError, match="declares more data than it holds"):
         hs.load(path)
     small.save(path)
-    monkeypatch.setattr(_storage, "_memory", lambda: 100)
+    monkeypatch.setattr(_storage, "physical_memory", lambda: 100)
     with pytest.raises(ValueError, match="more than this machine has"):
         hs.load(path)
 

@@ -10,7 +10,7 @@ from scipy import stats
 import hitsim as hs
 from hitsim import Bessel, BrownianMotion, Corridor, Level
 from hitsim import OrnsteinUhlenbeck as OU
-from hitsim._arguments import pose
+from hitsim._contract.pose import pose
 
 TAIL = np.geomspace(2.0**-53, 0.02, 150)
 

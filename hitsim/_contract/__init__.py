@@ -1,0 +1,1 @@
+"""What plugins implement and are given: processes, boundaries, strategies, laws and problems."""

@@ -1,0 +1,77 @@
+"""The process side of the contract."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import attrs
+import numpy as np
+
+from hitsim._contract.parameters import Parametrised, Values
+
+
+def _snapped(dim: Values) -> Values:
+    """A dimension within rounding error of a positive integer is that integer."""
+    if dim is None:
+        return None
+    nearest = np.rint(dim)
+    snapped: Values = np.where(np.abs(dim - nearest) <= 1e-14 * nearest, nearest, dim)
+    return snapped[()]
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Motion:
+    """The canonical form of a process: dY = ((dim - 1) / (2 Y) + drift - reversion Y) dt + dW.
+
+    Drift and reversion are what an exact change of space and time removes: with k = reversion,
+    Y_t = exp(-k t) Z_s + drift (1 - exp(-k t)) / k on the clock s = (exp(2 k t) - 1) / (2 k),
+    where Z is a Bessel process or a standard Brownian motion. Strategies see only Z.
+
+    Attributes:
+        dim: The dimension of a Bessel motion on [0, inf), or None for a Brownian one, which has no
+            1/Y term. Zero reflects, but absorbs in dimensions of 0 and below.
+        drift: A constant drift. Only a scalar Brownian motion can have one.
+        reversion: The rate of mean reversion, of either sign. Only a scalar motion can have one.
+    """
+
+    dim: Values = attrs.field(default=None, converter=_snapped)
+    drift: Values = 0.0
+    reversion: Values = 0.0
+
+
+class Process(Parametrised, ABC):
+    """A diffusion: its equation, and the canonical motion that it is in another coordinate.
+
+    Subclass it as a frozen attrs class, with `x0` and the other numbers declared by
+    `hitsim.parameter`. A process in space declares `x0` with `vector=True`. All methods are
+    vectorised over walkers.
+    """
+
+    __slots__ = ()
+
+    x0: Values
+
+    @abstractmethod
+    def coefficients(self, t: Values, x: Values) -> tuple[Values, Values]:
+        """The drift b and the diffusion coefficient s of dX = b dt + s dW."""
+
+    @abstractmethod
+    def motion(self) -> Motion | None:
+        """The motion of Y = `to_canonical(X)`, or None if it has no canonical form."""
+
+    def to_canonical(self, x: Values) -> Values:
+        """The monotone change of space that makes the noise unit: its derivative is +-1 / s(x)."""
+        return x
+
+    def from_canonical(self, y: Values) -> Values:
+        """The inverse of `to_canonical`. At the ends of Y's range it gives the ends of X's."""
+        return y
+
+    def stretch(self, a: Values, b: Values) -> tuple[Values, Values]:
+        """The least and the greatest value of 1 / s(x) for x between `a` and `b`.
+
+        This carries a barrier's slope to the canonical coordinate. The default looks at the two
+        ends, so override it if the diffusion coefficient is not monotone in x.
+        """
+        at_a, at_b = (np.divide(1.0, np.abs(self.coefficients(0.0, x)[1])) for x in (a, b))
+        return np.minimum(at_a, at_b), np.maximum(at_a, at_b)

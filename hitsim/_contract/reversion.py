@@ -1,0 +1,51 @@
+"""How far a mean-reverting process strays, and how long it takes to."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy
+
+from hitsim._contract.coordinate import Chart
+from hitsim._contract.parameters import Values
+
+NEGLIGIBLE = 45.0
+"""exp(-NEGLIGIBLE) is far enough under 2**-53 to cover the factors that the bounds leave out."""
+
+
+def shelter(chart: Chart, sign: int, position: Values) -> Values:
+    """A point, on the side `sign`, that a mean-reverting walker's mean never passes.
+
+    At any later time, the walker is u beyond it with probability under exp(-reversion u**2).
+    """
+    kappa = chart.reversion
+    if chart.dim is None:
+        centre = chart.drift / kappa
+    else:
+        centre = np.sqrt(np.maximum(chart.dim - (sign < 0), 0.0) / (2 * kappa))
+    return sign * np.maximum(sign * position, sign * centre)
+
+
+def margin(chart: Chart, duration: Values) -> Values:
+    """How far beyond its `shelter` a walker cannot get within `duration`. NaN if it does not revert."""
+    return np.sqrt((NEGLIGIBLE + np.log1p(chart.reversion * duration)) / chart.reversion)
+
+
+def relaxations(chart: Chart, lower: Values, start: Values, upper: Values, horizon: Values) -> float:
+    """The longest mean walk in units of 1 / reversion, from Kramers' rate of rare crossings."""
+    kappa, dim = chart.reversion, chart.dim
+    rate: Values = 0.0
+    idle: Values = True
+    for sign, level in ((-1, lower), (1, upper)):
+        drift = chart.drift - kappa * level
+        if dim is None:
+            log_density = np.log(kappa / np.pi) / 2 - drift**2 / kappa
+        else:
+            drift = drift + (dim - 1) / (2 * level)
+            log_density = np.log(2) + dim / 2 * np.log(kappa) - scipy.special.gammaln(dim / 2)
+            log_density = log_density + scipy.special.xlogy(dim - 1, level) - kappa * level**2
+        rare = (sign * drift < 0) & (drift**2 > 2 * kappa) & (level != start) & (dim is None or dim > 0)
+        rate = rate + np.where(np.isinf(level), 0.0, np.where(rare, abs(drift) * np.exp(log_density), np.inf))
+        distance = sign * (level - shelter(chart, sign, start))
+        idle = idle & (np.isinf(level) | (distance > margin(chart, horizon)))
+    count = np.where((kappa > 0) & ~idle, kappa * np.minimum(np.divide(1, rate), horizon), 0.0)
+    return float(np.max(count, initial=0.0))

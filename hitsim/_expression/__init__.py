@@ -1,0 +1,1 @@
+"""The language in which the command line and saved files give problems."""

@@ -1,0 +1,1 @@
+"""Finding the law of a problem, and making laws from laws."""

@@ -1,0 +1,1 @@
+"""Runs: choose a strategy, cut the samples into blocks, and share the blocks among workers."""

@@ -1,0 +1,103 @@
+"""`trace`: the points that walks visit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hitsim._contract import seeds
+from hitsim._contract.boundary import Boundary
+from hitsim._contract.parameters import Array
+from hitsim._contract.pose import pose
+from hitsim._contract.problem import MAX_STEPS, TOL
+from hitsim._contract.process import Process
+from hitsim._contract.samples import Status
+from hitsim._contract.strategy import Step, StepStrategy
+from hitsim._result.result import assemble
+from hitsim._run.choice import choose
+from hitsim._run.sampling import Size, allocate, checked
+from hitsim._walk.engine import Engine
+from hitsim._walk.frame import Frame
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Walk:
+    """The points of one walk, which lie on one path of the process.
+
+    Attributes:
+        times, positions: The start, then the end of each step. A step that escapes has no end.
+        info: What each of those steps reported, by name.
+        status, side: How the walk ended, as in `Result`.
+        boundary: The boundary, with this walk's parameters.
+    """
+
+    times: Array
+    positions: Array
+    info: Mapping[str, Array]
+    status: Status
+    side: int
+    boundary: Boundary
+
+
+def trace(
+    process: Process,
+    boundary: Boundary,
+    size: Size = None,
+    *,
+    rng: Any = None,
+    strategy: str | StepStrategy = "auto",
+    horizon: ArrayLike = np.inf,
+    tol: float = TOL,
+    max_steps: int = MAX_STEPS,
+) -> list[Walk]:
+    """Every point of a few walks. The arguments are those of `sample`.
+
+    Up to a block of samples, these are the walks that `sample` takes with the same seed and
+    strategy. "auto" prefers a strategy that walks to one that takes a single step.
+    """
+    whole = pose(process, boundary, size, horizon, tol, max_steps)
+    key, seed = seeds.resolve(rng)
+    chosen, prepared = choose(strategy, whole, prefer_walk=True)
+    samples = allocate(whole)
+    problem = whole._part(slice(0, whole.size), whole.size)
+    rows: list[tuple[Array, Array, Array, Mapping[str, Any]]] = []
+
+    def observe(frame: Frame, step: Step | None) -> None:
+        index = np.arange(problem.size) if frame.index is None else frame.index
+        rows.append((index, frame.time, frame.where(), step.info if step else {}))
+
+    reason = Engine(problem, prepared, seeds.block_generator(key, 0), samples, observer=observe).run()
+    checked(assemble(samples, whole, chosen, seed), reason)
+    if not rows:
+        return []
+
+    owner = np.concatenate([row[0] for row in rows])
+    order, cuts = np.argsort(owner, kind="stable"), np.cumsum(np.bincount(owner))[:-1]
+
+    def by_walk(columns: list[Array]) -> list[Array]:
+        return np.split(np.concatenate(columns)[order], cuts)
+
+    times, positions = by_walk([row[1] for row in rows]), by_walk([row[2] for row in rows])
+    info = {
+        name: by_walk([np.broadcast_to(row[3].get(name, 0), row[0].shape) for row in rows])
+        for name in samples.info
+    }
+    walks = []
+    for number, status in enumerate(samples.status):
+        if status == Status.HIT:
+            positions[number][-1] = samples.positions[number]
+        walks.append(
+            Walk(
+                times=times[number],
+                positions=positions[number],
+                info={name: values[number][1:] for name, values in info.items()},
+                status=Status(status),
+                side=int(samples.side[number]),
+                boundary=problem._part(number, 1).boundary,
+            )
+        )
+    return walks

@@ -1,0 +1,1 @@
+"""The engine, and the frames that turn live walkers into rooms."""

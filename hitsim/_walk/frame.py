@@ -1,0 +1,76 @@
+"""What the engine asks of a batch of live walkers."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from hitsim._contract.coordinate import FAR, PerWalker, limited
+from hitsim._contract.parameters import Array, Values
+from hitsim._contract.problem import Problem
+from hitsim._contract.strategy import Room, Step
+
+
+class Frame(PerWalker, ABC):
+    """A batch of live walkers.
+
+    Attributes:
+        index: Their places in the block, or None while they are the whole block.
+        totals: The sums of what their steps reported.
+    """
+
+    position: Array
+
+    def __init__(self, problem: Problem, index: Array | None) -> None:
+        self.index = index
+        self.time = np.zeros(problem.size)
+        self.horizon = problem.horizon
+        self.bounded = bool(np.any(problem.horizon < np.inf))
+        self.memory: Array | None = None
+        self.totals: dict[str, Values] = {}
+
+    @abstractmethod
+    def near(self) -> Array:
+        """Which walkers are within `tol` of the boundary, or have left the room or the numbers."""
+
+    @abstractmethod
+    def room(self) -> Room:
+        """The room for the next step."""
+
+    @abstractmethod
+    def advance(self, step: Step) -> None:
+        """Take a step of finite length."""
+
+    @abstractmethod
+    def where(self) -> Array:
+        """The positions, in the process's own coordinate."""
+
+    @abstractmethod
+    def landing(self) -> tuple[Values, Values, Values]:
+        """For walkers that are `near`: the point hit, its side, and whether rounding explains the gap."""
+
+    @abstractmethod
+    def escaped(self, thorough: bool) -> Values:
+        """Which walkers will never hit. It may miss some, and misses more unless `thorough`."""
+
+    def coast(self) -> tuple[Values, Values]:
+        """For walkers that have `overflowed`: which will not hit by the horizon, and where they are then."""
+        return False, np.nan
+
+    def skip_idle_time(self) -> None:
+        """Move the clocks past any time in which nothing can happen."""
+
+    def overflowed(self) -> Values:
+        """Which walkers are too far out, in space or in time, for another step."""
+        if self.time.max() < FAR**2 and self.position.min() > -FAR and self.position.max() < FAR:
+            return False
+        far = np.abs(self.position).reshape(len(self.time), -1).max(axis=1) >= FAR
+        return far | (self.time >= FAR**2)
+
+    def _tick(self, elapsed: Array, limit: Values) -> None:
+        time = self.time + elapsed
+        if limited(limit):
+            # A step that ran its full length ends on the limit itself, not a rounding error short.
+            np.copyto(time, limit, where=elapsed >= (limit - self.time) * (1 - 1e-13))
+        self.time = time

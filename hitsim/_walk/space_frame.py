@@ -1,0 +1,81 @@
+"""Walkers in space."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hitsim._contract.coordinate import EPS
+from hitsim._contract.errors import PluginError
+from hitsim._contract.parameters import Array, Values, pick
+from hitsim._contract.problem import Problem
+from hitsim._contract.region import Region
+from hitsim._contract.strategy import Room, Step, Wall
+from hitsim._walk.frame import Frame
+from hitsim._walk.rail import fits
+
+
+class SpaceFrame(Frame):
+    """Walkers of a process in space, inside a region."""
+
+    def __init__(self, problem: Problem, region: Region, canonical: bool) -> None:
+        super().__init__(problem, None)
+        self.process = process = problem.process
+        self.region = region
+        self.own = not canonical
+        x0 = np.broadcast_to(process.x0, (problem.size, process.x0.shape[-1]))
+        self.position = np.array(process.to_canonical(x0) if canonical else x0)
+        self.scale = process.stretch(x0, x0)[1] if canonical else 1.0
+        self._measure(x0)
+        self.stop = np.where(self.gap < np.inf, problem.tol * self.gap, 0.0) if canonical else 0.0
+
+    def _measure(self, x: Array) -> None:
+        gap = self.region.gap(self.time, x)
+        name = type(self.region).__name__
+        if not fits(gap, len(x)):
+            raise PluginError(f"{name}.gap returned shape {np.shape(gap)} for {len(x)} points: give one each")
+        if np.isnan(gap).any() and not np.isnan(x).any():
+            raise ValueError(f"{name} returned a distance of NaN at {x[np.argmax(np.isnan(gap))]}")
+        self.gap = np.broadcast_to(gap * self.scale, len(x))
+        self.floor = 4 * EPS * self.scale * np.sqrt(np.einsum("ij,ij->i", x, x))
+
+    def near(self) -> Array:
+        return ~(self.gap > np.maximum(self.stop, self.floor))
+
+    def escaped(self, thorough: bool) -> Values:
+        return (self.gap == np.inf) & (self.horizon == np.inf)
+
+    def room(self) -> Room:
+        return Room(
+            position=self.position,
+            dim=None,
+            lower=None,
+            upper=Wall(self.gap, self.region.speed() * self.scale),
+            duration=self.horizon - self.time if self.bounded else np.inf,
+            tol=self.stop,
+            memory=self.memory,
+            time=self.time,
+            process=self.process,
+        )
+
+    def advance(self, step: Step) -> None:
+        self._tick(step.elapsed, self.horizon)
+        start, promised = self.position, self.gap
+        self.position = step.position
+        self._measure(self.where())
+        if len(out := (self.gap <= 0).nonzero()[0]):
+            closed = pick(self.region.speed() * self.scale * step.elapsed, out)
+            spare = promised[out] - closed - np.linalg.norm(step.position[out] - start[out], axis=1)
+            if np.any(false := spare > 1e-6 * promised[out] + 1e3 * self.floor[out]):
+                raise ValueError(
+                    f"{type(self.region).__name__} overstates its distance: {self.where()[out[false][0]]} is "
+                    "not inside it, though nearer to a walker than the edge was said to be. The distance may "
+                    "never exceed the true one, so divide it by its steepest gradient; and a moving edge "
+                    "needs its speed()"
+                )
+
+    def where(self) -> Array:
+        return self.position if self.own else self.process.from_canonical(self.position)
+
+    def landing(self) -> tuple[Values, Values, Values]:
+        inside = self.gap >= -(1e3 * self.floor + self.stop + 1e4 * EPS * np.sqrt(self.time))
+        return self.region.project(self.time, self.where()), 1, inside
