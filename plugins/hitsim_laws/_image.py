@@ -6,9 +6,9 @@ from typing import Any
 
 import attrs
 import numpy as np
-from scipy.special import gammainc, gammaincc, gammaln, xlogy
 
 from hitsim import Array, Law, Problem
+from hitsim_laws import _gamma
 from hitsim_zero_start import ZeroStart
 
 
@@ -34,14 +34,13 @@ class ImageCurveLaw(Law):
         return self.dim / 2 * np.where(near < np.inf, near, np.log(self.end_time) - np.log(t))
 
     def _pdf(self, t: Array, side: int) -> Array:
-        half, depth = self.dim / 2, self._depth(t)
-        return np.exp(xlogy(half, depth) - depth - gammaln(half) - np.log(t))
+        return np.exp(_gamma.log_density(self.dim / 2, self._depth(t)) + np.log(self.dim / 2) - np.log(t))
 
     def _cdf(self, t: Array, side: int) -> Array:
-        return gammaincc(self.dim / 2 + 1, self._depth(t))
+        return np.exp(_gamma.log_tails(self.dim / 2, self._depth(t))[1])
 
     def _sf(self, t: Array, side: int) -> Array:
-        return gammainc(self.dim / 2 + 1, self._depth(t))
+        return np.exp(_gamma.log_tails(self.dim / 2, self._depth(t))[0])
 
     def _moments(self, side: int) -> tuple[float, float]:
         shape, rate = self.dim / 2 + 1, 2 / self.dim

@@ -359,3 +359,26 @@ def test_the_image_curve_has_the_papers_density(dim):
     assert_allclose(law.var() + law.mean() ** 2, integral(lambda t: t**2, end), rtol=1e-7)
     assert law.ppf(1) == end
     assert law.sf(end) == law.pdf(2 * end) == 0
+
+
+def image_law(dim, t):
+    """The logs of the pdf, cdf and sf for ImageCurve(1.5, dim), with the gamma law's tail by quadrature."""
+    half = mp.mpf(dim) / 2
+    log_end = (mp.log(1.5) - mp.loggamma(half) - (half - 1) * mp.log(2)) / half
+    depth = half * (log_end - mp.log(t))
+    log_density = half * mp.log(depth) - depth - mp.loggamma(half + 1)
+    reach = np.array([0, 1, 4, 16, 64, 256]) * depth / (abs(depth - half) + mp.sqrt(half + 1))
+    edges = reach if depth > half else np.maximum(-reach, -depth)
+    tail = log_density + mp.log(abs(mp.quad(lambda u: (1 + u / depth) ** half * mp.exp(-u), edges)))
+    tails = [tail, mp.log1p(-mp.exp(tail))]
+    return [float(each) for each in (log_density + mp.log(half / t), *tails[:: 1 if depth > half else -1])]
+
+
+@pytest.mark.parametrize("dim", [0.1, 40, 250, 1e4, 1e8, 1e12])
+def test_the_image_curve_keeps_its_digits_in_any_dimension(dim):
+    curve, half = hs.ImageCurve(1.5, dim), dim / 2
+    depths = half + np.array([-20, -4.6, -4.1, 1, 4.1, 4.6, 20]) * np.sqrt(half + 1)
+    law, times = hs.law(Bessel(dim), curve), curve.end_time * np.exp(-depths[depths > 0] / half)
+    with mp.workdps(30):
+        exact = np.exp([image_law(dim, t) for t in times]).T
+    assert_allclose([law.pdf(times), law.cdf(times), law.sf(times)], exact, rtol=1e-12 + 1e-13 * dim**0.5)

@@ -1,0 +1,46 @@
+"""The gamma law of shape `power` + 1 in logarithms, for any power > 0.
+
+SciPy's incomplete gamma function underflows far out. From a shape of about 1e6 it is also wrong beyond
+4.5 standard deviations, where it cuts its series short.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy
+
+from hitsim import Array
+
+_BULK = 4.0
+"""Within this many standard deviations of the mode, SciPy's function is right for every shape."""
+_NODES = 32
+"""Laguerre's rule of this order gives a tail beyond the bulk to rounding."""
+_STIRLING = 100.0
+"""From this power on, two terms of Stirling's series are closer than a difference of logarithms."""
+
+
+def log_density(power: float, x: Array) -> Array:
+    """log(x**power exp(-x) / Gamma(power + 1)), measured from the mode so that nothing large cancels."""
+    if power < _STIRLING:
+        return power * np.log(x) - x - scipy.special.gammaln(power + 1)
+    at_mode = -np.log(2 * np.pi * power) / 2 - (1 - power**-2 / 30) / (12 * power)
+    log_ratio = np.where(x > power / 2, np.log1p((x - power) / power), np.log(x / power))
+    return at_mode + power * log_ratio - (x - power)
+
+
+def log_tails(power: float, x: Array) -> tuple[Array, Array]:
+    """The logs of the chances below and above `x`."""
+    below, above = np.log([scipy.special.gammainc(power + 1, x), scipy.special.gammaincc(power + 1, x)])
+    far = np.abs(x - power) > _BULK * np.sqrt(power + 1)
+    tail = _log_far_tail(power, x[far])
+    rest, is_low = np.log1p(-np.exp(tail)), x[far] < power
+    below[far], above[far] = np.where(is_low, tail, rest), np.where(is_low, rest, tail)
+    return below, above
+
+
+def _log_far_tail(power: float, x: Array) -> Array:
+    """The chance beyond `x`, where the density is an exponential times a factor that varies slowly."""
+    nodes, weights = scipy.special.roots_laguerre(_NODES)
+    shares = np.maximum(nodes[:, None] / (x - power), -1.0)
+    factors = np.exp(power * (np.log1p(shares) - shares))
+    return log_density(power, x) + np.log(weights @ factors * x / np.abs(x - power))
