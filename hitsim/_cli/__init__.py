@@ -2,53 +2,51 @@
 
 from __future__ import annotations
 
-import os
-import signal
 import sys
-import threading
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from typing import NoReturn
+from collections.abc import Sequence
+from contextlib import suppress
 
 from hitsim._cli._arguments import UsageError, parser
+from hitsim._cli._surroundings import SIGNALLED, drop_unwritten_output, open_streams, orderly_termination
 from hitsim._contract.errors import PluginError
 from hitsim._result.incomplete import IncompleteError
 
-# As a shell reports a command that a signal ended: 128 and the signal's number.
-_INTERRUPTED, _PIPE_CLOSED = 130, 141
+_SUCCESS, _FAILURE, _BAD_USAGE = 0, 1, 2
+# Python raises exceptions for SIGINT and SIGPIPE, whose numbers these are.
+_INTERRUPTED, _PIPE_CLOSED = SIGNALLED + 2, SIGNALLED + 13
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
+    with open_streams():
+        status = _status(argv)
+        drop_unwritten_output()
+    return status
+
+
+def _status(argv: Sequence[str] | None) -> int:
     try:
-        with _orderly_termination(), warnings.catch_warnings():
+        with orderly_termination(), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say("warning", str(message))
-            try:
-                options = parser().parse_args(argv)
-                options.run(options)
-            finally:
-                sys.stdout.flush()
+            options = parser().parse_args(argv)
+            options.run(options)
+            sys.stdout.flush()
     except SystemExit as stop:
-        return stop.code if isinstance(stop.code, int) else 1
+        return stop.code if isinstance(stop.code, int) else _FAILURE
     except KeyboardInterrupt:
         return _INTERRUPTED
     except BrokenPipeError:
-        _drop_output()
         return _PIPE_CLOSED
     except UsageError as error:
         _say("error", str(error))
-        return 2
+        return _BAD_USAGE
     except Exception as error:
         if sys.flags.dev_mode:
             raise
         _say("error", _explained(error))
-        try:
-            sys.stdout.flush()
-        except OSError:
-            _drop_output()
-        return 1
-    return 0
+        return _FAILURE
+    return _SUCCESS
 
 
 def _explained(error: Exception) -> str:
@@ -65,27 +63,9 @@ def _explained(error: Exception) -> str:
 
 
 def _say(kind: str, message: str) -> None:
-    print(f"hitsim: {kind}: {' '.join(message.split())}", file=sys.stderr)
+    """One line on standard error, clear of any progress bar."""
+    from tqdm import tqdm
 
-
-def _drop_output() -> None:
-    """Python flushes standard output again as it exits, and would report the failure."""
-    with suppress(OSError, ValueError), open(os.devnull, "wb") as nowhere:
-        os.dup2(nowhere.fileno(), sys.stdout.fileno())
-
-
-@contextmanager
-def _orderly_termination() -> Iterator[None]:
-    """Unwind on SIGTERM, as a job scheduler sends it, so that no half-written file is left."""
-
-    def stop(number: int, frame: object) -> NoReturn:
-        raise SystemExit(128 + number)
-
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGTERM, stop)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)
+    # Under nohup a run outlives its terminal, and a warning that nobody can read must not end it.
+    with suppress(OSError):
+        tqdm.write(f"hitsim: {kind}: {' '.join(message.split())}", file=sys.stderr, nolock=True)

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tracemalloc
 from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
 
 import attrs
 import numpy as np
@@ -334,25 +335,68 @@ def test_a_closed_pipe_ends_quietly():
         assert (process.stderr.read(), process.wait()) == (b"", 141)
 
 
-@posix
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupted_stream_ends_quietly_and_leaves_the_older_file(run, monkeypatch, tmp_path, number):
-    def interrupted(*arguments, **settings):
-        blocks = hs.stream(*arguments, **settings)
-        yield next(blocks)
-        assert len(files()) == 2
-        signal.raise_signal(number)
-        yield from blocks
+@pytest.fixture
+def signalled(monkeypatch, tmp_path):
+    """Have a signal, which has this handler at the start, arrive while a.csv is being replaced."""
+    before = {}
 
-    (tmp_path / "a.csv").write_text("older")
-    monkeypatch.setattr(_sample, "stream", interrupted)
-    # A test runner started in the background ignores SIGINT.
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        assert tuple(run(*QUICK, "-o", "a.csv", status=128 + number)) == ("", "")
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    def arrange(number, handler):
+        def interrupted(*arguments, **settings):
+            blocks = hs.stream(*arguments, **settings)
+            yield next(blocks)
+            assert len(files()) == 2
+            assert signal.getsignal(number) != signal.SIG_DFL, "the signal would kill the tests"
+            signal.raise_signal(number)
+            yield from blocks
+
+        (tmp_path / "a.csv").write_text("older")
+        monkeypatch.setattr(_sample, "stream", interrupted)
+        before[number] = signal.signal(number, handler)
+
+    yield arrange
+    for number, handler in before.items():
+        signal.signal(number, handler)
+
+
+@posix
+@pytest.mark.parametrize("name", ["INT", "TERM", "HUP", "QUIT", "USR1", "USR2", "ALRM", "XCPU"])
+def test_an_interrupted_stream_ends_quietly_and_leaves_the_older_file(run, signalled, name):
+    number = signal.Signals[f"SIG{name}"]
+    handler = signal.default_int_handler if name == "INT" else signal.SIG_DFL
+    signalled(number, handler)
+    assert tuple(run(*QUICK, "-o", "a.csv", status=128 + number)) == ("", "")
     assert files() == {"a.csv": 5}
+    assert signal.getsignal(number) == handler
+
+
+@posix
+def test_a_second_hang_up_does_not_stop_the_clean_up(run, signalled, monkeypatch):
+    def unlink(path, unlink=Path.unlink):
+        if path.stat().st_size:
+            signal.raise_signal(signal.SIGHUP)
+        unlink(path)
+
+    signalled(signal.SIGHUP, signal.SIG_DFL)
+    monkeypatch.setattr(Path, "unlink", unlink)
+    run(*QUICK, "-o", "a.csv", status=129)
+    assert files() == {"a.csv": 5}
+
+
+@posix
+def test_a_run_under_nohup_outlives_a_hang_up(run, signalled):
+    signalled(signal.SIGHUP, signal.SIG_IGN)
+    run(*QUICK, "-o", "a.csv")
+    assert len(pd.read_csv("a.csv")) == 10_000
+
+
+def test_closed_streams_cost_only_their_output(run, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stderr", None)
+        assert "mean time" in run(*QUICK, "-n", "10").out
+        assert not run(*QUICK, "-n", "0", status=1).out
+        patch.setattr(sys, "stdout", None)
+        run(*QUICK, "-n", "10", "--progress", "-o", "a.csv")
+    assert len(pd.read_csv("a.csv")) == 10
 
 
 def test_a_run_imports_nothing_heavy():
