@@ -5,8 +5,9 @@ from hitsim_laws._bessel import BesselLevelLaw
 from hitsim_laws._brownian import BrownianCorridorLaw, BrownianLineLaw
 from hitsim_laws._canonical import CanonicalLaw
 from hitsim_laws._image import ImageCurveLaw
+from hitsim_laws._strip import log_clear_bridge, log_clear_exit
 
-__all__: list[str] = []
+__all__ = ["log_clear_bridge", "log_clear_exit"]
 
 
 @hitsim.hookimpl
