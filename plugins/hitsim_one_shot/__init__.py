@@ -1,8 +1,10 @@
 """Brownian motion out of a straight corridor, with no walk."""
 
 import hitsim
+from hitsim_one_shot._exit import corridor_exit
+from hitsim_one_shot._killed import killed_move
 
-__all__: list[str] = []
+__all__ = ["corridor_exit", "killed_move"]
 
 
 @hitsim.hookimpl
