@@ -5,15 +5,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from hitsim import _pickles
+from hitsim._contract.block import Block, BlockStrategy
 from hitsim._contract.boundary import Barrier, Boundary, Slopes
-from hitsim._contract.errors import PluginError, PluginWarning, UnsupportedError
+from hitsim._contract.coordinate import Coordinate
+from hitsim._contract.errors import PluginError, PluginWarning, SlowWarning, UnsupportedError
 from hitsim._contract.functions import function
+from hitsim._contract.jumps import Jumps
 from hitsim._contract.law import Law
-from hitsim._contract.parameters import Array, Values, parameter
+from hitsim._contract.parameters import Array, Values, parameter, pick
 from hitsim._contract.problem import Problem
 from hitsim._contract.process import Motion, Process
 from hitsim._contract.region import Region
 from hitsim._contract.samples import Status
+from hitsim._contract.schedule import Schedule
+from hitsim._contract.shifted import Shifted
+from hitsim._contract.sides import Lower, Reflecting, Upper
 from hitsim._contract.strategy import Room, Step, StepStrategy, Wall
 from hitsim._laws.search import law
 from hitsim._registry import register
@@ -43,10 +49,13 @@ __all__ = [
     "Barrier",
     "BesqAdditivity",
     "Bessel",
+    "Block",
+    "BlockStrategy",
     "Boundary",
     "Box",
     "BrownianMotion",
     "BrownianMotionND",
+    "Coordinate",
     "Corridor",
     "Curve",
     "Diffusion",
@@ -57,9 +66,11 @@ __all__ = [
     "ImageCurve",
     "IncompleteError",
     "Inversion",
+    "Jumps",
     "Law",
     "Level",
     "Line",
+    "Lower",
     "Motion",
     "OrnsteinUhlenbeck",
     "PiecewiseLinear",
@@ -67,10 +78,14 @@ __all__ = [
     "PluginWarning",
     "Problem",
     "Process",
+    "Reflecting",
     "Region",
     "Result",
     "Room",
+    "Schedule",
+    "Shifted",
     "Slopes",
+    "SlowWarning",
     "SphereExit",
     "SquaredBessel",
     "Status",
@@ -78,6 +93,7 @@ __all__ = [
     "StepStrategy",
     "Tangent",
     "UnsupportedError",
+    "Upper",
     "Values",
     "Walk",
     "Wall",
@@ -87,6 +103,7 @@ __all__ = [
     "law",
     "load",
     "parameter",
+    "pick",
     "register",
     "sample",
     "stream",

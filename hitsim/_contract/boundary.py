@@ -3,20 +3,32 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import attrs
 import numpy as np
 
+from hitsim._contract.features import stands_for
 from hitsim._contract.parameters import Parametrised, Values
+from hitsim._contract.walkers import every
 
 
 @attrs.frozen(eq=False)
 class Slopes:
-    """Bounds on a barrier's derivative, which hold from now to the time `until`."""
+    """Bounds on a barrier's derivative, which hold from now to the time `until`.
+
+    Attributes:
+        bounds: The least and the greatest position from now on, for ever, or None. They let far
+            walkers take long steps, and prove escapes. The engine reads them at time 0.
+        margin: How far the barrier may stray from what the slopes allow. Only
+            `Barrier.slopes_with_margin` may give one.
+    """
 
     min_slope: Values
     max_slope: Values
     until: Values = np.inf
+    bounds: tuple[Values, Values] | None = attrs.field(default=None, kw_only=True)
+    margin: Values = attrs.field(default=0.0, kw_only=True)
 
 
 class Boundary(Parametrised, ABC):
@@ -47,10 +59,47 @@ class Barrier(Boundary):
     def slopes(self, t: Values, gap: Values) -> Slopes:
         """Bounds on the derivative from `t` on. Loose bounds cost steps; false ones give a wrong law.
 
-        `gap`, the walker's distance, is only a hint: bounds that end once the barrier may have
-        moved about that far lose nothing. A barrier that leaves the process's start infinitely
-        fast returns infinite slopes there, and no walk accepts it.
+        Most barriers can ignore `gap`, the walker's distance from the barrier. Use it when a bound
+        for all time would be loose: return a tight bound, and set `until` to the time in which the
+        barrier can move by `gap`. A barrier that leaves the process's start infinitely fast returns
+        infinite slopes there, and no walk accepts it.
         """
+
+    def slopes_with_margin(self, t: Values, gap: Values) -> Slopes:
+        """As `slopes`, but a rough barrier may give those of its trend, and a `margin` for the rest.
+
+        The margin may be at most half of `gap`.
+        """
+        return self.slopes(t, gap)
 
     def barriers(self) -> tuple[Barrier, ...]:
         return (self,)
+
+
+def loosest_slopes(barrier: Barrier) -> Callable[[Values, Values], Slopes]:
+    """`slopes_with_margin`, unless a subclass has since changed the curve that it describes."""
+    kind: type = type(barrier)
+    return (
+        barrier.slopes_with_margin
+        if stands_for(kind, "slopes_with_margin", ("at", "slopes"))
+        else barrier.slopes
+    )
+
+
+def first_slopes(barrier: Barrier) -> Slopes:
+    with np.errstate(all="ignore"):
+        return barrier.slopes(np.float64(0.0), np.float64(0.0))
+
+
+def is_constant(barrier: Barrier) -> bool:
+    return never_moves(first_slopes(barrier))
+
+
+def never_moves(slopes: Slopes) -> bool:
+    return every((slopes.min_slope == 0) & (slopes.max_slope == 0) & (slopes.until == np.inf))
+
+
+def is_steep(barrier: Barrier) -> Values:
+    """Where the barrier starts with an infinite slope."""
+    slopes = first_slopes(barrier)
+    return np.isinf(slopes.min_slope) | np.isinf(slopes.max_slope)

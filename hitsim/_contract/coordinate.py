@@ -1,14 +1,15 @@
-"""The coordinate that a walk is made in, and the state that shrinks as walkers finish."""
+"""The coordinate that a walk is made in."""
 
 from __future__ import annotations
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from hitsim._contract.errors import PluginError
-from hitsim._contract.parameters import Array, Parametrised, Values, batch_shapes, take
+from hitsim._contract.parameters import Array, Values, batch_shapes
 from hitsim._contract.process import Motion, Process
+from hitsim._contract.walkers import PerWalker, every, some
 
 EPS = float(np.finfo(float).eps)
 FAR = 1e140
@@ -17,48 +18,15 @@ NO_REVERSION = 1e-100
 """A rate this small acts as zero on any walk, and spares every formula its limit."""
 
 
-class PerWalker:
-    """State whose every array has a row for each live walker; anything else is shared."""
-
-    def subset(self, index: Array) -> Self:
-        new = object.__new__(type(self))
-        new.__dict__ = state = self.__dict__.copy()
-        for name, value in state.items():
-            if type(value) not in _SHARED:
-                state[name] = _subset(value, index)
-        return new
-
-
-_SHARED = frozenset({bool, int, float, np.float64, type(None)})
-
-
-def _subset(value: Any, index: Array) -> Any:
-    kind = type(value)
-    if kind is np.ndarray:
-        return value.take(index, axis=0) if value.ndim else value
-    if kind is list:
-        return [item if type(item) in _SHARED else _subset(item, index) for item in value]
-    if kind is dict:
-        return {name: _subset(item, index) for name, item in value.items()}
-    if isinstance(value, PerWalker):
-        return value.subset(index)
-    return take(value, index) if isinstance(value, Parametrised) else value
-
-
-def every(mask: Values) -> bool:
-    """`np.all`, without its microseconds of overhead, which the last steps of a block are made of."""
-    return bool(mask.all() if type(mask) is np.ndarray else mask)
-
-
-def limited(bound: Values) -> bool:
-    """Whether a bound on time may be finite for some walker."""
-    return type(bound) is np.ndarray or bool(bound < np.inf)
-
-
-class Chart(PerWalker):
+class Coordinate(PerWalker):
     """A scalar process in its canonical coordinate or, given no motion, in its own.
 
+    `Problem.coordinate` is the canonical one. In a step, build it as
+    `Coordinate(room.process, room.process.motion())`.
+
     Attributes:
+        dim, drift, reversion: Those of the motion.
+        absorbs: Where a Bessel motion that reaches zero stays there.
         low, high: The ends of the state space.
         sign: -1 if the canonical coordinate falls as the process rises.
         scale: The constant derivative of the change of space, or None if it varies.
@@ -71,10 +39,11 @@ class Chart(PerWalker):
         self.own = motion is None
         motion = motion or Motion()
         self.dim = motion.dim
+        self.absorbs = self.dim is not None and (self.dim < 2 if motion.absorbing else self.dim <= 0)
         self.drift = motion.drift
         self.reversion = motion.reversion
-        self.drifts = bool(np.any(motion.drift))
-        self.reverts = bool(np.any(motion.reversion))
+        self.drifts = some(motion.drift)
+        self.reverts = some(motion.reversion)
         if self.reverts:
             self.reversion = np.where(
                 np.abs(motion.reversion) < NO_REVERSION, NO_REVERSION, motion.reversion
@@ -84,32 +53,36 @@ class Chart(PerWalker):
 
         bottom = self.outside(np.float64(-np.inf if self.dim is None else 0.0))
         top = self.outside(np.float64(np.inf))
-        if not (np.all(bottom < top) or np.all(bottom > top)):
+        if not (every(bottom < top) or every(bottom > top)):
             raise PluginError(
                 f"{type(process).__name__}.from_canonical must be monotone, in one direction for all "
                 f"samples, and defined at the ends of its range, but there it gives {bottom} and {top}. "
                 "If the direction depends on a parameter, sample each direction in a call of its own"
             )
-        self.sign = 1 if np.all(bottom < top) else -1
+        self.sign = 1 if every(bottom < top) else -1
         self.low, self.high = (bottom, top) if self.sign > 0 else (top, bottom)
         least, most = (1.0, 1.0) if self.own else self.stretch(self.low, self.high)
         here = 1.0 if self.own else self.stretch(process.x0, process.x0)[0]
-        self.scale = most if np.all((least == most) & (most == here) & (most > 0) & (most < np.inf)) else None
+        self.scale = most if every((least == most) & (most == here) & (most > 0) & (most < np.inf)) else None
         self.flat = self.scale is not None and self.dim is None
 
     def subset(self, index: Array) -> Self:
         return self if self.shared else super().subset(index)
 
     def inside(self, x: Values) -> Values:
+        """The position in this coordinate of the process at `x`."""
         return x if self.own else self.process.to_canonical(x)
 
     def outside(self, y: Values) -> Values:
+        """The inverse of `inside`."""
         return y if self.own else self.process.from_canonical(y)
 
     def stretch(self, a: Values, b: Values) -> tuple[Values, Values]:
-        return self.process.stretch(np.clip(a, -FAR, FAR), np.clip(b, -FAR, FAR))
+        """`Process.stretch`, for ends that may be infinite."""
+        return self.process.stretch(*(np.minimum(np.maximum(end, -FAR), FAR) for end in (a, b)))
 
     def clip(self, x: Values) -> Values:
+        """The nearest point of the state space."""
         return np.minimum(np.maximum(x, self.low), self.high)
 
     def level(self, value: Values) -> Values:

@@ -18,6 +18,10 @@ class PluginWarning(UserWarning):
     """A plugin could not be loaded, or failed when "auto" asked it. The others work."""
 
 
+class SlowWarning(UserWarning):
+    """A run will take very long. The message gives the likely cause and a remedy."""
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the known name nearest to `word`, or all of them."""
     names = {name.lower(): name for name in sorted(known)}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
+import math
 import numbers
 import reprlib
 from collections.abc import Callable
@@ -18,7 +19,7 @@ Values: TypeAlias = Any
 """A number shared by all walkers, or an array with one entry for each."""
 
 T = TypeVar("T")
-_CORE_AXES = "hitsim.core_axes"
+CORE_AXES = "hitsim.core_axes"
 
 
 class Parametrised:
@@ -26,11 +27,49 @@ class Parametrised:
 
     __slots__ = ()
 
+    @classmethod
+    def __attrs_init_subclass__(cls) -> None:
+        if check := getattr(cls, "__attrs_post_init__", None):
+            cls.__attrs_post_init__ = _for_each_stage(check)  # type: ignore[attr-defined]
+
+
+class Stepwise(Parametrised):
+    """A parameter that changes at given times. `Schedule` is its public form."""
+
+    __slots__ = ()
+    times: Array
+    values: Array
+
+    def _for_field(self, name: str, axes: int | None) -> Stepwise:
+        """The same, as the value of a field with that many axes of space; None is for a table."""
+        raise NotImplementedError
+
+    def _at(self, t: Values, rows: Array | None) -> Values:
+        """The value that holds from `t` on, for the samples `rows` of a flat run or for all."""
+        raise NotImplementedError
+
+    def _next_change(self, t: Values, rows: Array | None) -> Values:
+        raise NotImplementedError
+
+
+def _for_each_stage(check: Callable[[Any], None]) -> Callable[[Any], None]:
+    """Make a class's own checks, which expect numbers, look at each stage of its schedules instead."""
+
+    @functools.wraps(check)
+    def checked(self: Any) -> None:
+        if isinstance(self, Stepwise) or not (found := schedules(self)):
+            return check(self)
+        frozen(self, np.float64(0.0))
+        for t in np.moveaxis(merged_times(found), -1, 0):
+            frozen(self, t)
+
+    return checked
+
 
 def real_array(value: object, name: str) -> Array:
     """A read-only float64 copy of `value`, or an error that names the argument."""
     complaint = f"{name} must be a real number or an array of real numbers"
-    if np.ma.is_masked(value):
+    if isinstance(value, np.ndarray) and type(value) is not np.ndarray and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries: fill or drop them")
     try:
         raw = np.asarray(value)
@@ -45,7 +84,7 @@ def real_array(value: object, name: str) -> Array:
         array = raw.astype(np.float64, order="C")
     except OverflowError:
         raise ValueError(f"{name} is too large for a float: rescale the problem") from None
-    if np.isnan(array).any():
+    if array.size and math.isnan(array.min() if array.ndim else array):
         raise ValueError(f"{name} is or holds NaN: give a number for every sample")
     array.flags.writeable = False
     return array
@@ -53,6 +92,8 @@ def real_array(value: object, name: str) -> Array:
 
 def show(value: Values) -> str:
     """A parameter as one would type it, or its shape if it is long."""
+    if isinstance(value, Parametrised):
+        return repr(value)
     array = np.asarray(value)
     return repr(array.tolist()) if array.size <= 8 else f"<array of shape {array.shape}>"
 
@@ -69,7 +110,8 @@ def parameter(
     """Declare a numeric field of an attrs process or boundary.
 
     The value is copied to float64 and checked. An array gives one value to each sample, and
-    the object's methods then see one entry for each live walker.
+    the object's methods then see one entry for each live walker. The caller may also give a
+    `Schedule`, for any field but `x0`; the methods then see the value that holds at the time.
 
     Args:
         default: The default value, if there is one.
@@ -79,33 +121,52 @@ def parameter(
         vector: Whether the last axis is space, and only the others are samples.
         broadcast: False for a table that all samples share, whatever its shape.
     """
+    axes = int(vector) if broadcast else None
 
     def convert(value: object, instance: object, field: attrs.Attribute[Any]) -> Values:
         name = f"{type(instance).__name__}'s {field.alias}"
-        array = real_array(value, name)
-        rules = (
-            (finite and ~np.isfinite(array), "finite"),
-            (above is not None and array <= above, f"greater than {above}"),
-            (at_least is not None and array < at_least, f"at least {at_least}"),
-        )
-        for broken, rule in rules:
-            if np.any(broken):
-                raise ValueError(f"{name} must be {rule}, but got {array[broken].flat[0]:g}")
-        return array[()]
+        if not isinstance(value, Stepwise):
+            return _within(real_array(value, name), name, above, at_least, finite)[()]
+        if field.name == "x0":
+            raise ValueError(f"{name} is the start, so it cannot be a Schedule: use Jumps to move a process")
+        _within(value.values, name, above, at_least, finite)
+        return value._for_field(name, axes)
 
+    return numeric_field(convert, axes, default)
+
+
+def numeric_field(convert: Callable[..., Any], axes: int | None, default: Any = attrs.NOTHING) -> Any:
+    """A field whose last `axes` axes belong to one sample; all of them, if that is None."""
     return attrs.field(
         default=default,
         converter=attrs.Converter(convert, takes_self=True, takes_field=True),
-        eq=lambda value: (np.shape(value), np.asarray(value).tobytes()),
+        eq=_comparable,
         repr=show,
-        metadata={_CORE_AXES: int(vector)} if broadcast else {},
+        metadata={} if axes is None else {CORE_AXES: axes},
     )
+
+
+def _comparable(value: Values) -> object:
+    return value if isinstance(value, Parametrised) else (np.shape(value), np.asarray(value).tobytes())
+
+
+def _within(array: Array, name: str, above: float | None, at_least: float | None, finite: bool) -> Array:
+    if not array.size or not (finite or above is not None or at_least is not None):
+        return array
+    least, most = (array.min(), array.max()) if array.ndim else (float(array),) * 2
+    if finite and (least == -np.inf or most == np.inf):
+        raise ValueError(f"{name} must be finite, but got {least if least == -np.inf else most:g}")
+    if above is not None and least <= above:
+        raise ValueError(f"{name} must be greater than {above}, but got {least:g}")
+    if at_least is not None and least < at_least:
+        raise ValueError(f"{name} must be at least {at_least}, but got {least:g}")
+    return array
 
 
 @functools.cache
 def _layout(cls: type) -> tuple[tuple[str, int | None], ...]:
     fields = attrs.fields(cls) if attrs.has(cls) else ()
-    return tuple((field.name, field.metadata.get(_CORE_AXES)) for field in fields)
+    return tuple((field.name, field.metadata.get(CORE_AXES)) for field in fields)
 
 
 def _fields(obj: object) -> list[tuple[str, Any, int | None]]:
@@ -115,7 +176,8 @@ def _fields(obj: object) -> list[tuple[str, Any, int | None]]:
 
 
 def is_vector(obj: object, name: str) -> bool:
-    return any(axes == 1 for field, _, axes in _fields(obj) if field == name)
+    cls: type = type(obj)
+    return (name, 1) in _layout(cls)
 
 
 def batch_shapes(obj: object, prefix: str = "") -> dict[str, tuple[int, ...]]:
@@ -147,8 +209,14 @@ def _mapped(obj: T, change: Callable[[Array, int], Values]) -> T:
 
 
 def pick(values: Values, index: Any) -> Values:
-    """The entries of `values` for the walkers `index`; a shared number stays as it is."""
-    return values.take(index, axis=0) if isinstance(values, np.ndarray) and values.ndim else values
+    """What belongs to the walkers at the integer positions `index`.
+
+    `values` is an array with a row for each walker, or a process or boundary whose array parameters
+    have one. What all walkers share is returned as it is.
+    """
+    if isinstance(values, np.ndarray):
+        return values.take(index, axis=0) if values.ndim else values
+    return take(values, index) if isinstance(values, Parametrised) else values
 
 
 def take(obj: T, index: Any) -> T:
@@ -171,3 +239,43 @@ def flat_values(values: Values, shape: tuple[int, ...], index: Any, axes: int = 
 def flat_take(obj: T, shape: tuple[int, ...], index: Any) -> T:
     """`obj` for the samples `index` of a flattened run of that `shape`."""
     return _mapped(obj, lambda value, axes: flat_values(value, shape, index, axes))
+
+
+def replaced(obj: T, name: str, value: Any) -> T:
+    """A copy with one field changed, and not checked again."""
+    new = copy.copy(obj)
+    object.__setattr__(new, name, value)
+    return new
+
+
+def schedules(obj: object) -> list[Stepwise]:
+    """The schedules among the parameters of `obj`, at any depth."""
+    if isinstance(obj, Stepwise):
+        return [obj]
+    nested = (value for _, value, _ in _fields(obj) if isinstance(value, Parametrised))
+    return [each for value in nested for each in schedules(value)]
+
+
+def merged_times(found: list[Stepwise]) -> Array:
+    """The times at which any of the schedules changes, sorted on the last axis."""
+    if all(each.times.ndim == 1 for each in found):
+        return np.unique(np.concatenate([np.empty(0), *(each.times for each in found)]))
+    lead = np.broadcast_shapes(*(each.times.shape[:-1] for each in found))
+    parts = [np.broadcast_to(each.times, lead + each.times.shape[-1:]) for each in found]
+    return parts[0] if len(parts) == 1 else np.sort(np.concatenate(parts, axis=-1))
+
+
+def frozen(obj: T, t: Values, rows: Array | None = None) -> T:
+    """`obj` with each schedule's value from `t` on; and, given `rows`, for those samples of a flat run."""
+    result = obj
+    for name, value, axes in _fields(obj):
+        if isinstance(value, Stepwise):
+            result = replaced(result, name, value._at(t, rows))
+        elif isinstance(value, Parametrised):
+            new = frozen(value, t, rows)
+            result = result if new is value else replaced(result, name, new)
+        elif rows is not None and axes is not None and value.ndim > axes:
+            result = replaced(result, name, value.take(rows, axis=0))
+    if hasattr(obj, "__attrs_post_init__") and schedules(obj):
+        result.__attrs_post_init__()  # type: ignore[attr-defined]
+    return result

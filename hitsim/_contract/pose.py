@@ -8,13 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from hitsim._contract.boundary import Barrier, Boundary, Slopes
+from hitsim._contract.boundary import Barrier, Boundary, Slopes, first_slopes, is_constant
 from hitsim._contract.coordinate import FAR
 from hitsim._contract.errors import PluginError
+from hitsim._contract.jumps import split_jumps
 from hitsim._contract.parameters import Values, batch_shapes, flat_take, real_array
-from hitsim._contract.problem import MAX_STEPS, TOL, Problem, first_slopes, is_constant
+from hitsim._contract.problem import MAX_STEPS, TOL, Problem
 from hitsim._contract.process import Motion, Process
 from hitsim._contract.region import Region
+from hitsim._contract.sides import Reflecting, Sided
+from hitsim._contract.walkers import some
 
 
 def whole_number(value: Any, name: str, least: int) -> int:
@@ -44,7 +47,7 @@ def pose(
     _check_kind(process, "process", Process, "Bessel(2.7)")
     _check_kind(boundary, "boundary", Boundary, "Level(5.0)")
     horizon = real_array(horizon, "horizon")[()]
-    if np.any(horizon < 0):
+    if some(horizon < 0):
         raise ValueError(f"horizon must be at least 0, but got {np.min(horizon):g}; use inf for none")
     tol = real_array(tol, "tol")
     if tol.ndim or not 0 < tol < 1:
@@ -59,7 +62,8 @@ def pose(
             f"which {type(boundary).__name__} is not"
         )
     with np.errstate(all="ignore"):
-        _check_start(problem)
+        for piece in problem._pieces():
+            _check_start(piece._first)
     return problem
 
 
@@ -94,7 +98,7 @@ def _shape(size: Any, shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
 
 
 def _check_start(problem: Problem) -> None:
-    process, boundary = problem.process, problem.boundary
+    process, boundary = split_jumps(problem.process)[0], problem.boundary
     name = type(process).__name__
     if not isinstance(getattr(process, "x0", None), np.ndarray | np.number | float | int):
         raise PluginError(f"{name} needs `x0: Values = hitsim.parameter()`, in a class under @attrs.frozen")
@@ -110,12 +114,34 @@ def _check_start(problem: Problem) -> None:
         )
     values = [_first_value(barrier) for barrier in barriers]
     if len(values) == 2:
-        if np.any(values[0] > values[1]):
-            raise ValueError(f"the lower barrier of {boundary!r} starts above the upper one: swap them")
-        if np.any((process.x0 < values[0]) | (process.x0 > values[1])):
-            raise ValueError(f"{process!r} starts outside {boundary!r}: move x0 between the barriers")
+        _check_between(problem, barriers, values)
+    elif isinstance(barriers[0], Reflecting):
+        raise ValueError(
+            f"{boundary!r} is never hit, so it must be one side of a Corridor, "
+            "as in Corridor(Reflecting(0), 1); the other side may be inf"
+        )
     if problem.motion is not None:
         _check_range(problem, problem.motion, values)
+
+
+def _check_between(problem: Problem, barriers: tuple[Barrier, ...], values: list[Values]) -> None:
+    process, boundary = problem.process, problem.boundary
+    if some(values[0] > values[1]):
+        raise ValueError(f"the lower barrier of {boundary!r} starts above the upper one: swap them")
+    for side, barrier, outside in (
+        (-1, barriers[0], process.x0 < values[0]),
+        (1, barriers[1], process.x0 > values[1]),
+    ):
+        if not isinstance(barrier, Sided):
+            if some(outside):
+                raise ValueError(
+                    f"{process!r} starts outside {boundary!r}: move x0 between the barriers, or make "
+                    "such a start a hit with Lower(...) and Upper(...)"
+                )
+        elif barrier.side != side:
+            raise ValueError(
+                f"{barrier!r} is on the wrong side of {boundary!r}: give the lower barrier first"
+            )
 
 
 def _first_value(barrier: Barrier) -> Values:
@@ -126,7 +152,7 @@ def _first_value(barrier: Barrier) -> Values:
     if not isinstance(first_slopes(barrier), Slopes):
         raise PluginError(f"{name}.slopes must return a hitsim.Slopes")
     # A walk never looks at a constant barrier again, so look now.
-    if is_constant(barrier) and any(np.any(barrier.at(t) != value) for t in np.geomspace(1e-3, 1e3, 3)):
+    if is_constant(barrier) and any(some(barrier.at(t) != value) for t in np.geomspace(1e-3, 1e3, 3)):
         raise PluginError(f"{name} broke its slopes: they are zero for ever, and yet it moves")
     return value
 
@@ -140,42 +166,42 @@ def _check_range(problem: Problem, motion: Motion, values: list[Values]) -> None
     )
     for rate in (motion.drift, motion.reversion, 0.0 if motion.dim is None else motion.dim):
         _check_declared(process, "motion", rate, batch_shapes(process))
-        if np.any(np.abs(rate) > FAR / 1e20):
+        if some(np.abs(rate) > FAR / 1e20):
             raise ValueError(
                 f"{process!r} has the {motion}, which is beyond floating point. Rescale the problem"
             )
         if np.isnan(rate).any():
             raise PluginError(f"{name}.motion() holds NaN for {process!r}")
 
-    chart = problem._chart
-    if np.any((process.x0 < chart.low) | (process.x0 > chart.high)):
+    coordinate = problem.coordinate
+    if some((process.x0 < coordinate.low) | (process.x0 > coordinate.high)):
         raise ValueError(f"x0 of {process!r} is outside its state space")
-    start = chart.inside(process.x0)
+    start = coordinate.inside(process.x0)
     _check_declared(process, "to_canonical", start, batch_shapes(process))
     for value in (process.x0, *values):
-        level = chart.inside(chart.clip(value))
+        level = coordinate.inside(coordinate.clip(value))
         if np.isnan(level).any():
             raise PluginError(f"{name}.to_canonical gives NaN at the start or at {problem.boundary!r}")
-        if np.any((np.abs(level) > FAR / 1e20) & (value > chart.low) & (value < chart.high)):
+        if some((np.abs(level) > FAR / 1e20) & (value > coordinate.low) & (value < coordinate.high)):
             raise beyond
     if np.isinf(start).any():
         raise ValueError(f"x0 of {process!r} is at an end of its state space that it cannot leave")
-    if motion.dim is not None and np.any(start < 0):
+    if motion.dim is not None and some(start < 0):
         raise PluginError(
             f"{name}.to_canonical is negative at x0, and a Bessel motion never is: flip its sign"
         )
     _check_round_trip(problem, start)
-    if not problem.constant and type(process).stretch is Process.stretch:
+    if not problem.constant and type(split_jumps(process)[0]).stretch is Process.stretch:
         _check_monotone_noise(problem, start)
 
 
 def _check_round_trip(problem: Problem, start: Values) -> None:
-    chart, x0 = problem._chart, problem.process.x0
-    beside = chart.outside(start + 1e-3 * (1 + np.abs(start)))
-    for x in (x0, np.where((beside > chart.low) & (beside < chart.high), beside, x0)):
-        y = chart.inside(x)
-        blur = np.abs(chart.outside(y + 1e-9 * (1e-3 + np.abs(y))) - chart.outside(y))
-        if np.any(np.abs(chart.outside(y) - x) > 1e-9 * np.abs(x) + blur):
+    coordinate, x0 = problem.coordinate, problem.process.x0
+    beside = coordinate.outside(start + 1e-3 * (1 + np.abs(start)))
+    for x in (x0, np.where((beside > coordinate.low) & (beside < coordinate.high), beside, x0)):
+        y = coordinate.inside(x)
+        blur = np.abs(coordinate.outside(y + 1e-9 * (1e-3 + np.abs(y))) - coordinate.outside(y))
+        if some(np.abs(coordinate.outside(y) - x) > 1e-9 * np.abs(x) + blur):
             raise PluginError(
                 f"{type(problem.process).__name__}.from_canonical is not the inverse of to_canonical at x0: "
                 "override both"
@@ -184,14 +210,14 @@ def _check_round_trip(problem: Problem, start: Values) -> None:
 
 def _check_monotone_noise(problem: Problem, start: Values) -> None:
     """The default `stretch` would give a moving barrier false slopes if the noise had a dip or a peak."""
-    chart = problem._chart
+    coordinate = problem.coordinate
     rises = falls = np.False_
     before = np.nan
     for offset in (-10, -3, -1, -0.3, -0.1, 0, 0.1, 0.3, 1, 3, 10):
-        x = chart.outside(start + offset if chart.dim is None else (start + 1) * np.exp(offset))
-        now = chart.stretch(x, x)[0]
+        x = coordinate.outside(start + offset if coordinate.dim is None else (start + 1) * np.exp(offset))
+        now = coordinate.stretch(x, x)[0]
         rises, falls, before = rises | (now > before * (1 + 1e-9)), falls | (now < before * (1 - 1e-9)), now
-    if np.any(rises & falls):
+    if some(rises & falls):
         raise PluginError(
             f"the diffusion coefficient of {type(problem.process).__name__} is not monotone in x: "
             "override its `stretch`, which a moving barrier needs"
@@ -208,8 +234,8 @@ def _check_declared(owner: object, method: str, value: Values, shapes: dict[str,
 
 def _check_in_region(problem: Problem, region: Region) -> None:
     process, motion = problem.process, problem.motion
-    if motion and (motion.dim is not None or np.any(motion.drift) or np.any(motion.reversion)):
-        raise PluginError(f"{type(process).__name__} is in space, so its motion() must be a plain Motion()")
+    if motion and (motion.dim is not None or some(motion.reversion)):
+        raise PluginError(f"{type(process).__name__} is in space, so its motion() may have only a drift")
     shapes = batch_shapes(process) | batch_shapes(region)
     shape = np.broadcast_shapes((1,), *shapes.values())
     count = math.prod(shape)
@@ -217,5 +243,5 @@ def _check_in_region(problem: Problem, region: Region) -> None:
     gap = region.gap(np.zeros(count), np.broadcast_to(process.x0, (count, process.x0.shape[-1])))
     if np.isnan(gap).any():
         raise ValueError(f"{problem.boundary!r} gives NaN at x0: its distance must be a number")
-    if np.any(gap < 0):
+    if some(gap < 0):
         raise ValueError(f"{problem.process!r} starts outside {problem.boundary!r}: move x0 inside")

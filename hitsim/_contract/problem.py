@@ -3,27 +3,45 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
 import attrs
 import numpy as np
 
-from hitsim._contract import reversion
-from hitsim._contract.boundary import Barrier, Boundary, Slopes
-from hitsim._contract.coordinate import Chart
-from hitsim._contract.parameters import Values, batch_shapes, flat_take, flat_values, is_vector
+from hitsim._contract import features, reversion
+from hitsim._contract.boundary import Boundary, is_constant, is_steep
+from hitsim._contract.coordinate import Coordinate
+from hitsim._contract.jumps import Jumps, split_jumps
+from hitsim._contract.parameters import (
+    Array,
+    Values,
+    batch_shapes,
+    flat_take,
+    flat_values,
+    frozen,
+    is_vector,
+    merged_times,
+    schedules,
+)
 from hitsim._contract.process import Motion, Process
+from hitsim._contract.sides import Reflecting, Sided
+from hitsim._contract.walkers import every, some
 
+_START = np.float64(0.0)
 TOL = 1e-9
 MAX_STEPS = 1_000_000
+PIECE = 2**18
+"""The most parameter sets that are checked at once, which bounds the memory of the checks."""
 
 
 @attrs.frozen(eq=False, slots=False)
 class Problem:
     """What strategies and laws are asked about. hitsim builds it; plugins only read it.
 
-    Parameters have the shapes that the caller gave them, which broadcast to `shape`.
+    Parameters have the shapes that the caller gave them, which broadcast to `shape`. If some are
+    schedules, then `motion`, `coordinate` and `levels` describe time 0, and `at` gives any other.
     """
 
     process: Process
@@ -32,6 +50,7 @@ class Problem:
     horizon: Values
     tol: float
     max_steps: int
+    _sides: tuple[Values, ...] | None = attrs.field(default=None, repr=False)
 
     @property
     def size(self) -> int:
@@ -39,16 +58,43 @@ class Problem:
         return math.prod(self.shape)
 
     @cached_property
+    def features(self) -> frozenset[str]:
+        """What it has beyond a plain diffusion and boundary. A plugin gets only those that it `understands`.
+
+        They are "schedule", "jumps", "reflecting", "absorbing zero", "drift in space" and "breached",
+        which is a start on or past an `Upper` or `Lower` barrier.
+        """
+        first, motion = self._first, self.motion
+        barriers = first.boundary.barriers()
+        present = {
+            features.SCHEDULE: first is not self,
+            features.JUMPS: isinstance(self.process, Jumps),
+            features.REFLECTING: any(isinstance(each, Reflecting) for each in barriers),
+            features.BREACHED: any(first._breaches(each) for each in barriers if isinstance(each, Sided)),
+            features.ABSORBING_ZERO: motion is not None
+            and motion.absorbing
+            and self._exposed_to_zero(motion),
+            features.DRIFT_IN_SPACE: self.spatial and self._ever_drifts(),
+        }
+        return frozenset(feature for feature, found in present.items() if found)
+
+    @cached_property
     def motion(self) -> Motion | None:
         """The process's canonical motion, if it has one."""
-        return self.process.motion()
+        return self._first.process.motion()
 
-    @property
+    @cached_property
+    def coordinate(self) -> Coordinate:
+        """The canonical coordinate of a scalar process; its own, if it has no motion."""
+        with np.errstate(all="ignore"):
+            return Coordinate(self._first.process, self.motion)
+
+    @cached_property
     def spatial(self) -> bool:
         """Whether the process moves in space, and so the boundary is a `Region`."""
-        return is_vector(self.process, "x0")
+        return is_vector(split_jumps(self.process)[0], "x0")
 
-    @property
+    @cached_property
     def shared(self) -> bool:
         """Whether the process and the boundary have one parameter set for all samples."""
         return not (batch_shapes(self.process) or batch_shapes(self.boundary))
@@ -56,13 +102,27 @@ class Problem:
     @cached_property
     def constant(self) -> bool:
         """Whether the boundary is made of barriers that never move."""
+        if self._first.boundary is not self.boundary:
+            return False
         barriers = self.boundary.barriers()
         return bool(barriers) and all(is_constant(barrier) for barrier in barriers)
 
     @property
     def orientation(self) -> int:
         """+1, or -1 if the canonical coordinate falls as the process rises, which swaps the sides."""
-        return self._chart.sign
+        return self.coordinate.sign
+
+    def sides(self) -> tuple[Values, ...]:
+        """For each of the barriers, +1 if it is the upper one and -1 if the lower, as fixed at time 0."""
+        if self._sides is not None:
+            return self._sides
+        barriers = self._first.boundary.barriers()
+        if len(barriers) != 1:
+            return (-1, 1) if barriers else ()
+        if isinstance(barriers[0], Sided):
+            return (barriers[0].side,)
+        above = barriers[0].at(_START) >= self.process.x0
+        return (1 if every(above) else np.where(above, 1, -1) if some(above) else -1,)
 
     def levels(self) -> tuple[Values, Values, Values]:
         """The lower barrier, the start and the upper barrier at time 0, in the canonical coordinate.
@@ -72,55 +132,131 @@ class Problem:
         """
         return self._levels
 
+    def changes(self) -> Array:
+        """The times after 0 at which a schedule changes, in order on the last axis.
+
+        Leading axes broadcast with the samples. Where there are some, a time may repeat, or be 0 or inf.
+        """
+        times = merged_times(schedules(self.process) + schedules(self.boundary))
+        return times[(times > 0) & (times < np.inf)] if times.ndim == 1 else np.maximum(times, 0.0)
+
+    def at(self, t: Values) -> Problem:
+        """The problem in which each schedule keeps the value that it has from `t` on.
+
+        Its clock, its start and its `sides` stay the same, so the start may lie outside its barriers.
+        """
+        process, boundary = frozen(self.process, t), frozen(self.boundary, t)
+        return attrs.evolve(self, process=process, boundary=boundary, sides=self.sides())
+
     def relaxations(self) -> float:
         """Roughly how many times 1 / reversion a long walk lasts; 0 if that is few or unknown."""
-        if self.motion is None or not self.constant or not self._chart.reverts:
-            return 0.0
-        with np.errstate(all="ignore"):
-            return reversion.relaxations(self._chart, *self.levels(), self.horizon)
+        return self._relaxations
 
     @cached_property
-    def _chart(self) -> Chart:
+    def _relaxations(self) -> float:
+        if self.motion is None or not some(self.motion.reversion) or not self.constant:
+            return 0.0
+        lower, start, upper = self.levels()
+        if features.REFLECTING in self.features:
+            walls = [isinstance(each, Reflecting) for each in self.boundary.barriers()][:: self.orientation]
+            lower, upper = (-np.inf if walls[0] else lower), (np.inf if walls[1] else upper)
         with np.errstate(all="ignore"):
-            return Chart(self.process, self.motion)
+            return reversion.relaxations(self.coordinate, lower, start, upper, self.horizon)
+
+    @property
+    def _first(self) -> Problem:
+        """The problem as it is at time 0."""
+        return self._unscheduled or self
+
+    @cached_property
+    def _unscheduled(self) -> Problem | None:
+        # Not `self`, as a problem that held itself would keep its arrays until the next collection.
+        process, boundary = frozen(self.process, _START), frozen(self.boundary, _START)
+        if process is self.process and boundary is self.boundary:
+            return None
+        return attrs.evolve(self, process=process, boundary=boundary)
 
     @cached_property
     def _levels(self) -> tuple[Values, Values, Values]:
-        chart, x0 = self._chart, self.process.x0
-        barriers = self.boundary.barriers()
+        coordinate, x0 = self.coordinate, self.process.x0
         lower: Values = np.float64(-np.inf)
         upper: Values = np.float64(np.inf)
         with np.errstate(all="ignore"):
-            start = chart.inside(x0)
-            for number, barrier in enumerate(barriers):
-                value = barrier.at(np.float64(0.0))
-                level = np.where(value == x0, start, chart.level(value))
-                above = (value >= x0 if len(barriers) == 1 else number == 1) == (chart.sign > 0)
-                lower, upper = np.where(above, lower, level)[()], np.where(above, level, upper)[()]
+            start = coordinate.inside(x0)
+            for barrier, side in zip(self._first.boundary.barriers(), self.sides(), strict=True):
+                value = barrier.at(_START)
+                level = coordinate.level(value)
+                if some(on := value == x0):
+                    level = np.where(on, start, level)[()]
+                above = side == coordinate.sign
+                if np.ndim(above):
+                    lower, upper = np.where(above, lower, level), np.where(above, level, upper)
+                else:
+                    lower, upper = (lower, level) if above else (level, upper)
         return lower, start, upper
+
+    @cached_property
+    def _steep(self) -> bool:
+        """Whether a barrier starts with an infinite slope."""
+        return not self.constant and any(some(is_steep(each)) for each in self._first.boundary.barriers())
+
+    def _pieces(self) -> Iterator[Problem]:
+        """Problems that between them have every parameter set, each small enough to look at whole."""
+        if self.size <= PIECE:
+            yield self
+            return
+        shapes = batch_shapes(self.process) | batch_shapes(self.boundary)
+        sets = attrs.evolve(self, shape=np.broadcast_shapes(np.shape(self.horizon), *shapes.values()))
+        if sets.size <= PIECE:
+            yield self
+            return
+        for start in range(0, sets.size, PIECE):
+            rows = slice(start, min(start + PIECE, sets.size))
+            yield sets._part(rows, rows.stop - start)
+
+    def _breaches(self, barrier: Sided) -> bool:
+        gap = barrier.side * (barrier.at(_START) - self.process.x0)
+        return some((gap < 0) | ((gap == 0) & ~is_steep(barrier)))
+
+    def _exposed_to_zero(self, motion: Motion) -> bool:
+        """Whether a walk may reach a zero that would reflect it, were the motion not `absorbing`."""
+        if self._first is not self:
+            return True
+        if motion.dim is None or not some(exposed := (motion.dim > 0) & (motion.dim < 2)):
+            return False
+        for barrier, side in zip(self.boundary.barriers(), self.sides(), strict=True):
+            if is_constant(barrier) and not isinstance(barrier, Reflecting):
+                exposed = exposed & ~((side == -self.orientation) & (self.levels()[0] >= 0))
+        return some(exposed)
+
+    def _ever_drifts(self) -> bool:
+        later = (self.at(t).motion for t in np.moveaxis(self.changes(), -1, 0))
+        return any(motion is not None and some(motion.drift) for motion in (self.motion, *later))
 
     def _part(self, index: Any, count: int) -> Problem:
         """The flat problem of the `count` samples at `index` of the flattened run."""
-        return attrs.evolve(
-            self,
-            process=flat_take(self.process, self.shape, index),
-            boundary=flat_take(self.boundary, self.shape, index),
-            horizon=flat_values(self.horizon, self.shape, index),
-            shape=(count,),
+        part = Problem(
+            flat_take(self.process, self.shape, index),
+            flat_take(self.boundary, self.shape, index),
+            (count,),
+            flat_values(self.horizon, self.shape, index),
+            self.tol,
+            self.max_steps,
+            self._sides and tuple(flat_values(side, self.shape, index) for side in self._sides),
         )
+        if self.shared:
+            # Only the size and the horizon differ, so what has been worked out still holds.
+            vars(part).update({name: vars(self)[name] for name in _SAME_IN_EACH_PART if name in vars(self)})
+        return part
 
 
-def first_slopes(barrier: Barrier) -> Slopes:
-    with np.errstate(all="ignore"):
-        return barrier.slopes(np.float64(0.0), np.float64(0.0))
-
-
-def is_constant(barrier: Barrier) -> bool:
-    slopes = first_slopes(barrier)
-    return bool(np.all((slopes.min_slope == 0) & (slopes.max_slope == 0) & (slopes.until == np.inf)))
-
-
-def is_steep(barrier: Barrier) -> Values:
-    """Where the barrier starts with an infinite slope."""
-    slopes = first_slopes(barrier)
-    return np.isinf(slopes.min_slope) | np.isinf(slopes.max_slope)
+_SAME_IN_EACH_PART = (
+    "features",
+    "motion",
+    "coordinate",
+    "spatial",
+    "shared",
+    "constant",
+    "_levels",
+    "_steep",
+)

@@ -30,13 +30,15 @@ class Motion:
     Attributes:
         dim: The dimension of a Bessel motion on [0, inf), or None for a Brownian one, which has no
             1/Y term. Zero reflects, but absorbs in dimensions of 0 and below.
-        drift: A constant drift. Only a scalar Brownian motion can have one.
+        drift: A constant drift. Only a Brownian motion can have one. In space, its last axis is space.
         reversion: The rate of mean reversion, of either sign. Only a scalar motion can have one.
+        absorbing: Whether zero absorbs in dimensions between 0 and 2 as well.
     """
 
     dim: Values = attrs.field(default=None, converter=_snapped)
     drift: Values = 0.0
     reversion: Values = 0.0
+    absorbing: bool = False
 
 
 class Process(Parametrised, ABC):

@@ -55,7 +55,7 @@ class Samples:
             self.info[name] = np.zeros(len(self.times))
         return self.info[name]
 
-    def put(self, rows: slice, block: Samples) -> None:
+    def put(self, rows: slice | Array, block: Samples) -> None:
         if block.times.base is not self.times:
             for name in COLUMNS:
                 getattr(self, name)[rows] = getattr(block, name)

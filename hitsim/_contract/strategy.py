@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from hitsim._contract.boundary import Barrier
-from hitsim._contract.parameters import Array, Values, pick, take
+from hitsim._contract.parameters import Array, Values, pick
 from hitsim._contract.problem import Problem
 from hitsim._contract.process import Process
 
@@ -23,11 +23,13 @@ class Wall:
         gap: One distance for each walker. It is infinite where nothing can be hit on this side.
         speed: How fast the wall closes in; negative if it recedes.
         barrier: The barrier itself, for a strategy that is not `canonical`; otherwise None.
+        reflects: Whether it turns the path back. Only a strategy that `understands` "reflecting" meets one.
     """
 
     gap: Array
     speed: Values = 0.0
     barrier: Barrier | None = None
+    reflects: bool = attrs.field(default=False, kw_only=True)
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -48,6 +50,8 @@ class Room:
         memory: What the walker's last step returned as `memory`; None at first.
         time: The time on the process's own clock.
         process: The process, with one parameter set for each walker.
+        constant: Whether the boundary is made of barriers that never move.
+        absorbing: Whether zero absorbs in dimensions between 0 and 2, as in `Motion`.
     """
 
     position: Array
@@ -59,6 +63,8 @@ class Room:
     memory: Array | None
     time: Array
     process: Process
+    constant: bool = False
+    absorbing: bool = False
 
     @property
     def walls(self) -> tuple[Wall, ...]:
@@ -68,12 +74,15 @@ class Room:
     def take(self, index: Array) -> Room:
         """The room of the walkers at the integer positions `index`."""
         lower, upper = (
-            wall and Wall(pick(wall.gap, index), pick(wall.speed, index), take(wall.barrier, index))
+            wall
+            and Wall(
+                *(pick(each, index) for each in (wall.gap, wall.speed, wall.barrier)), reflects=wall.reflects
+            )
             for wall in (self.lower, self.upper)
         )
-        names = ("position", "dim", "duration", "tol", "memory", "time")
+        names = ("position", "dim", "duration", "tol", "memory", "time", "process")
         arrays = {name: pick(getattr(self, name), index) for name in names}
-        return Room(lower=lower, upper=upper, process=take(self.process, index), **arrays)
+        return attrs.evolve(self, lower=lower, upper=upper, **arrays)
 
     def at_rest(self, pace: Values) -> Room:
         """A room inside this one whose walls stand still, and have finite gaps.
@@ -131,6 +140,9 @@ class StepStrategy(ABC):
             the process's own, and a step that hits must end exactly on `wall.barrier`.
         single_step: Whether its first step ends every walk. Such a strategy is offered problems
             that no walk could finish.
+        understands: The `Problem.features` that it handles itself. If it names none of "schedule",
+            "jumps" and "breached", the engine cuts such a problem into plain ones for it. A subclass
+            that overrides `refusal`, `prepare` or `step` must declare them again.
     """
 
     __slots__ = ()
@@ -139,6 +151,7 @@ class StepStrategy(ABC):
     exact: ClassVar[bool] = True
     canonical: ClassVar[bool] = True
     single_step: ClassVar[bool] = False
+    understands: ClassVar[frozenset[str]] = frozenset()
 
     @abstractmethod
     def refusal(self, problem: Problem) -> str | None:

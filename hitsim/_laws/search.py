@@ -7,12 +7,12 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from hitsim._contract.boundary import Boundary
+from hitsim._contract.boundary import Boundary, is_steep
 from hitsim._contract.errors import PluginError, UnsupportedError
 from hitsim._contract.law import Law
 from hitsim._contract.parameters import Array, Values, flat_take
 from hitsim._contract.pose import pose
-from hitsim._contract.problem import Problem, is_steep
+from hitsim._contract.problem import Problem
 from hitsim._contract.process import Process
 from hitsim._registry import classes
 

@@ -11,7 +11,7 @@ import numpy as np
 from hitsim._contract.boundary import Boundary
 from hitsim._contract.errors import UnsupportedError
 from hitsim._contract.functions import Vectorised
-from hitsim._contract.parameters import _CORE_AXES, Array, Parametrised, Values
+from hitsim._contract.parameters import CORE_AXES, Array, Parametrised, Values
 from hitsim._contract.process import Process
 
 
@@ -85,7 +85,7 @@ def space_axes(obj: Any) -> dict[str, int]:
         return dict(obj._axes)
     fields = attrs.fields(type(obj)) if attrs.has(type(obj)) else ()
     return {
-        each.alias: each.metadata[_CORE_AXES] for each in fields if each.init and _CORE_AXES in each.metadata
+        each.alias: each.metadata[CORE_AXES] for each in fields if each.init and CORE_AXES in each.metadata
     }
 
 

@@ -39,7 +39,9 @@ class Result:
         steps: The steps of each walk.
         info: What the strategy reported, by name, summed over each walk's steps.
         strategy, strategy_options: The name of the strategy used, and the arguments of its class.
-        exact: Whether `tol` is the strategy's only error.
+        exact: Whether `tol`, or `u_error`, is the strategy's only error.
+        u_error: For samples from a table, how far the chance of any range of them may be from the
+            true one. It is None for a walk.
         process, boundary, horizon, tol, max_steps: The arguments of the run.
         seed: A value for `rng` that repeats the run, even one that had no seed.
     """
@@ -59,7 +61,16 @@ class Result:
     tol: float
     max_steps: int
     seed: Seed
+    u_error: float | None = None
     _versions: Mapping[str, str] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return attrs.asdict(self, recurse=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle of an earlier release lacks the later fields.
+        for field in attrs.fields(Result):
+            object.__setattr__(self, field.name, state.get(field.name, field.default))
 
     @property
     def hit(self) -> Array:
@@ -232,7 +243,9 @@ def load(path: str | os.PathLike[str]) -> Result:
     return Result(**storage.read_fields(path))
 
 
-def assemble(samples: Samples, problem: Problem, strategy: StepStrategy, seed: Seed) -> Result:
+def assemble(
+    samples: Samples, problem: Problem, strategy: StepStrategy, seed: Seed, u_error: float | None
+) -> Result:
     """The `Result` of flat samples, in the problem's shape."""
 
     def shaped(array: Array) -> Array:
@@ -250,5 +263,6 @@ def assemble(samples: Samples, problem: Problem, strategy: StepStrategy, seed: S
         tol=problem.tol,
         max_steps=problem.max_steps,
         seed=seed,
+        u_error=u_error,
         versions=None,
     )

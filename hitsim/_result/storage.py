@@ -65,6 +65,8 @@ def _write(result: Any, file: BinaryIO) -> None:
         "seed": {"int": str(seed)} if isinstance(seed, int) else {"key": str(seed.entropy)},
         **{name: encode(getattr(result, name), name, arrays) for name in _FIELDS},
     }
+    if result.u_error is not None:
+        header["u_error"] = float(result.u_error)
     for name in _MAPPINGS:
         items = getattr(result, name).items()
         header[name] = {key: encode(value, f"{name}.{key}", arrays) for key, value in items}
@@ -124,6 +126,7 @@ def _read(archive: zipfile.ZipFile, length: int) -> dict[str, Any]:
     for name in _MAPPINGS:
         fields[name] = {key: decode(value, arrays) for key, value in header[name].items()}
     fields["horizon"] = np.asarray(fields["horizon"], np.float64)[()]
+    fields["u_error"] = float(header["u_error"]) if "u_error" in header else None
     seed = header["seed"]
     fields["seed"] = int(seed["int"]) if "int" in seed else root_sequence(int(seed["key"]))
     _check_consistent(SimpleNamespace(**fields))

@@ -3,52 +3,60 @@
 from __future__ import annotations
 
 import os
-from collections import deque
+import sys
+import warnings
 from collections.abc import Generator, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from typing import Any
 
 import attrs
-import numpy as np
 
+from hitsim._contract.errors import SlowWarning
+from hitsim._contract.parameters import schedules
 from hitsim._contract.pose import whole_number
 from hitsim._contract.problem import Problem
 from hitsim._contract.samples import Samples
-from hitsim._contract.seeds import block_generator
-from hitsim._contract.strategy import StepStrategy
-from hitsim._walk.engine import Crew, Engine
+from hitsim._run.choice import Plan
+from hitsim._run.executors import Task, Walked, in_flight, space_shape
+from hitsim._walk.monitor import Monitor
 
 BLOCK = 2**18
 """The most samples in a block. Smaller blocks leave threads waiting for the GIL."""
-
-Walked = tuple[Samples, str | None]
-
-
-def space_shape(problem: Problem) -> tuple[int, ...]:
-    return problem.process.x0.shape[-1:] if problem.spatial else ()
+LEAST_BLOCK = 256
+SCHEDULE_ENTRIES = 16
+"""How many entries of its own schedules a sample may hold before its block is made shorter."""
 
 
 def _block_length(problem: Problem) -> int:
     """Fewer samples where each has more state, so that a step's arrays stay within what malloc keeps."""
     if problem.spatial:
-        return max(BLOCK // (2 * space_shape(problem)[0]), 256)
-    return BLOCK if problem.constant and len(problem.boundary.barriers()) == 1 else BLOCK // 2
+        length = BLOCK // (2 * space_shape(problem)[0])
+    else:
+        length = BLOCK if problem.constant and len(problem.boundary.barriers()) == 1 else BLOCK // 2
+    found = schedules(problem.process) + schedules(problem.boundary)
+    entries = sum(each.values.shape[-1] for each in found if max(each.times.ndim, each.values.ndim) > 1)
+    return max(length // max(entries // SCHEDULE_ENTRIES, 1), LEAST_BLOCK)
 
 
-def walk_block(
-    problem: Problem,
-    strategy: StepStrategy,
-    key: int,
-    number: int,
-    out: Samples | None = None,
-    crew: Crew | None = None,
-) -> Walked:
-    # glibc hands freed memory back to the system beyond twice the largest block that it has unmapped.
-    # Freeing this untouched one keeps each step from faulting its temporaries in again.
-    np.empty(31 * 2**20, np.uint8)
-    out = out or Samples.empty(problem.size, space_shape(problem))
-    return out, Engine(problem, strategy, block_generator(key, number), out, crew).run()
+@attrs.define
+class StallWarning:
+    """Gives a run's one `SlowWarning`."""
+
+    given: bool = False
+
+    def __call__(self, description: str) -> None:
+        if not self.given:
+            self.given = True
+            warnings.warn(description, SlowWarning, stacklevel=_callers_level())
+
+
+def _callers_level() -> int:
+    """The `stacklevel`, for the function that asks, of the first frame outside hitsim and its plugins."""
+    frame, level = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("hitsim"):
+        frame, level = frame.f_back, level + 1
+    return level
 
 
 def _cores() -> int:
@@ -75,79 +83,36 @@ class Pool:
         return cls(_cores() if count == -1 or (count == 1 and executor is not None) else count, executor)
 
     def walk(
-        self, problem: Problem, strategy: StepStrategy, key: int, into: Samples | None, progress: bool
-    ) -> Generator[tuple[slice, Samples, str | None]]:
-        """Each block's rows, its samples and why it is unfinished, in order.
+        self, problem: Problem, plan: Plan, key: int, into: Samples | None, progress: bool
+    ) -> Generator[tuple[slice, Walked]]:
+        """Each block's rows and its samples, in order.
 
         Blocks walked in this process are written straight to `into`, if it is given.
         """
-        length = _block_length(problem)
-        starts = range(0, problem.size, length)
-        local = self.executor is None
+        length, local, warn = _block_length(problem), self.executor is None, StallWarning()
 
-        def tasks() -> Iterator[tuple[slice, tuple[Any, ...]]]:
-            for number, start in enumerate(starts):
+        def tasks() -> Iterator[Task]:
+            for number, start in enumerate(range(0, problem.size, length)):
                 rows = slice(start, min(start + length, problem.size))
                 out = into.view(rows) if into is not None and local else None
-                yield rows, (problem._part(rows, rows.stop - start), strategy, key, number, out)
+                yield Task(problem._part(rows, rows.stop - start), plan, key, number, out)
 
         with ExitStack() as stack:
             if local and (self.workers == 1 or problem.size <= length):
-                walked = ((rows, walk_block(*task)) for rows, task in tasks())
+                blocks = (task.walk(Monitor(on_stall=warn)) for task in tasks())
             else:
                 executor = self.executor or stack.enter_context(ThreadPoolExecutor(self.workers, "hitsim"))
-                walked = stack.enter_context(closing(_in_flight(executor, tasks(), 2 * self.workers)))
+                blocks = stack.enter_context(closing(in_flight(executor, tasks(), 2 * self.workers, warn)))
             bar = None
-            if progress:
+            # A program with no console has no standard error.
+            if progress and sys.stderr is not None:
                 from tqdm.auto import tqdm
 
                 bar = stack.enter_context(tqdm(total=problem.size, unit=" samples", unit_scale=True))
-            for rows, (samples, reason) in walked:
+            start = 0
+            for walked in blocks:
+                rows = slice(start, start + len(walked.samples.times))
                 if bar is not None:
-                    bar.update(rows.stop - rows.start)
-                yield rows, samples, reason
-
-
-def _in_flight(
-    executor: Executor, tasks: Iterator[tuple[slice, tuple[Any, ...]]], most: int
-) -> Generator[tuple[slice, Walked]]:
-    crew = Crew() if isinstance(executor, ThreadPoolExecutor) else None
-    pending: deque[tuple[slice, Future[Walked]]] = deque()
-
-    def oldest() -> tuple[slice, Walked]:
-        rows, future = pending[0]
-        walked = _wait(future)
-        pending.popleft()
-        return rows, walked
-
-    try:
-        for rows, task in tasks:
-            arguments: tuple[Any, ...] = (*task, crew)
-            pending.append((rows, executor.submit(walk_block, *arguments)))
-            if len(pending) >= most:
-                yield oldest()
-        while pending:
-            yield oldest()
-    finally:
-        if crew is not None:
-            crew.cancelled.set()
-        for _, future in pending:
-            future.cancel()
-
-
-def _wait(future: Future[Walked]) -> Walked:
-    # Short waits, because on Windows one without a timeout does not see Ctrl-C.
-    while not future.done():
-        try:
-            future.exception(timeout=0.2)
-        except TimeoutError:
-            continue
-    try:
-        return future.result()
-    except Exception as error:
-        if "pickle" in str(error).lower():
-            error.add_note(
-                "Processes, boundaries and strategies are pickled to other processes: define their classes "
-                "and functions at the top level of a module, not as lambdas, or use workers= for threads."
-            )
-        raise
+                    bar.update(rows.stop - start)
+                yield rows, walked
+                start = rows.stop

@@ -2,117 +2,156 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
+import attrs
 import numpy as np
 
 from hitsim import _registry
+from hitsim._contract.block import BlockStrategy
 from hitsim._contract.errors import PluginError, PluginWarning, UnsupportedError
-from hitsim._contract.problem import MAX_STEPS, Problem, is_steep
+from hitsim._contract.problem import Problem
 from hitsim._contract.strategy import StepStrategy
-from hitsim._walk import forecast
+from hitsim._walk import offer
+from hitsim._walk.engine import Job
+from hitsim._walk.stages import Stages, first_stage, needs_stages, walk_plainly
 
 
-def refusal(strategy: StepStrategy, problem: Problem) -> str | None:
-    """Why the strategy cannot serve the problem: the engine's reasons, and its own."""
-    if strategy.canonical and problem.motion is None:
-        return f"{type(problem.process).__name__} has no canonical motion, so it has no exact step"
-    if not strategy.single_step and any(np.any(is_steep(each)) for each in problem.boundary.barriers()):
-        return (
-            f"{type(problem.boundary).__name__} has no bound on its slope, which a walk needs; "
-            "if it starts like sqrt(t), shift it to sqrt(t + 1e-12)"
-        )
-    if (reason := strategy.refusal(problem)) is not None:
-        if not isinstance(reason, str):
-            raise PluginError(f"{type(strategy).__name__}.refusal must return a str or None, not {reason!r}")
-        return reason
-    with np.errstate(all="ignore"):
-        return None if strategy.single_step or not problem.size else _hopeless(strategy, problem)
+@attrs.frozen
+class Plan:
+    """How a problem is to be walked. It is pickled to workers.
 
+    Attributes:
+        strategy: What was chosen.
+        prepared: What it prepared for the problem; None if the walks go in stages, each with its own.
+        reserves: For a stage that the strategy refuses, others that are as exact, best first.
+    """
 
-def _hopeless(strategy: StepStrategy, problem: Problem) -> str | None:
-    chance = forecast.overflow_chance(problem)
-    if chance == 1 or chance * problem.size > 0.01:
-        return (
-            "at or near dim 2 the time down to a barrier has so heavy a tail that some times overflow, "
-            "and at 2 the mean number of steps is infinite; set a horizon"
-        )
-    # A small max_steps fails soon enough, and then the caller has the samples that did finish.
-    limit = max(problem.max_steps, MAX_STEPS)
-    if forecast.wanders(problem, limit):
-        return (
-            "with no drift toward a curve that stays away, the mean number of steps is infinite; "
-            "set a horizon, or give the barrier as a table, which ends"
-        )
-    # The longest of many walks is several times the mean.
-    steps = strategy.expected_steps(problem)
-    if 3 * steps > limit:
-        return (
-            f"a walk would take about {min(steps, 1e300):.0e} steps, too many for "
-            f"max_steps={problem.max_steps}; set a shorter horizon or raise max_steps"
-        )
-    return None
+    strategy: StepStrategy
+    prepared: StepStrategy | None
+    reserves: tuple[StepStrategy, ...] = ()
 
+    @property
+    def u_error(self) -> float | None:
+        return self.prepared.u_error if isinstance(self.prepared, BlockStrategy) else None
 
-def _ranked(problem: Problem) -> tuple[list[StepStrategy], dict[str, str]]:
-    """The registered strategies that serve the problem, best first, and the others' reasons."""
-    ranks, reasons = [], {}
-    for name, kind in _registry.classes("strategy").items():
-        try:
-            inspect.signature(kind).bind()
-        except TypeError:
-            reasons[name] = "it has options with no default, so it must be passed as an instance"
-            continue
-        try:
-            strategy = kind()
-            if reason := refusal(strategy, problem):
-                reasons[name] = reason
+    def walk(self, job: Job) -> str | None:
+        """Fill the job's samples. Returns why some walks are unfinished, if any are."""
+        if not job.problem.size:
+            return None
+        # Infinite gaps and durations are ordinary here. NaN is caught where it matters, in the steps.
+        with np.errstate(all="ignore"):
+            if self.prepared is None:
+                reason = Stages(job, (self.strategy, *self.reserves)).run()
             else:
-                # A subclass inherits its parent's priority, and must not displace it by its name.
-                rank = (not strategy.exact, -float(strategy.priority(problem)), len(kind.__mro__), name)
-                ranks.append((rank, strategy))
-        except Exception as error:
-            reasons[name] = f"it failed when asked, with {error!r}"
-            warnings.warn(
-                f"hitsim strategy {name!r} is passed over: {reasons[name]}", PluginWarning, stacklevel=2
-            )
-    return [strategy for _, strategy in sorted(ranks)], reasons
+                reason = walk_plainly(job, self.prepared)
+        if reason:
+            job.out.blank_unfinished()
+        return reason
 
 
-def choose(
-    strategy: object, problem: Problem, prefer_walk: bool = False
-) -> tuple[StepStrategy, StepStrategy]:
-    """The strategy to use, and what it prepared for the problem."""
+@attrs.frozen(slots=False)
+class _Offers:
+    """A problem, as each strategy is to see it."""
+
+    problem: Problem
+
+    @functools.cached_property
+    def _stage(self) -> Problem:
+        with np.errstate(all="ignore"):
+            return first_stage(self.problem)
+
+    def to(self, strategy: StepStrategy) -> Problem:
+        return self._stage if needs_stages(strategy, self.problem) else self.problem
+
+
+def choose(strategy: object, problem: Problem, prefer_walk: bool = False) -> Plan:
+    """The plan for a strategy's name, class or instance, or for "auto"."""
+    offers = _Offers(problem)
     if isinstance(strategy, str) and _registry.strategy_name(strategy) == "auto":
-        return _automatic(problem, prefer_walk)
+        return _automatic(offers, prefer_walk)
     chosen = _instance(strategy)
     try:
-        if reason := refusal(chosen, problem):
+        if reason := offer.refusal(chosen, offers.to(chosen)):
             raise UnsupportedError(reason)
-        return chosen, _prepared(chosen, problem)
+        return Plan(chosen, None if needs_stages(chosen, problem) else offer.prepared(chosen, problem))
     except UnsupportedError as error:
-        others = [each.name for each in _ranked(problem)[0] if each.name != chosen.name]
+        willing = [each for each in _ranked(offers, {}) if each.name != chosen.name]
+        others = [each.name for each in willing if not offer.hopeless(each, offers.to(each))]
         remedy = f"These would work: {', '.join(others)}" if others else "No other strategy would work"
         raise UnsupportedError(
             f"strategy {chosen.name!r} cannot serve {_describe(problem)}: {error}. {remedy}."
         ) from None
 
 
-def _automatic(problem: Problem, prefer_walk: bool) -> tuple[StepStrategy, StepStrategy]:
-    willing, reasons = _ranked(problem)
+def _automatic(offers: _Offers, prefer_walk: bool) -> Plan:
+    reasons: dict[str, str] = {}
+    willing = _ranked(offers, reasons)
     if prefer_walk:
-        willing.sort(key=lambda each: (not each.exact, each.single_step))
-    for strategy in willing:
+        willing.sort(key=lambda each: (not each.exact, each.single_step or isinstance(each, BlockStrategy)))
+    for place, strategy in enumerate(willing):
+        with _passed_over_on_error(strategy.name, reasons):
+            if reason := offer.hopeless(strategy, offers.to(strategy)):
+                reasons[strategy.name] = reason
+        if strategy.name in reasons:
+            continue
+        if needs_stages(strategy, offers.problem):
+            reserves = (each for each in willing[place + 1 :] if needs_stages(each, offers.problem))
+            return Plan(strategy, None, tuple(each for each in reserves if each.exact == strategy.exact))
         try:
-            return strategy, _prepared(strategy, problem)
+            return Plan(strategy, offer.prepared(strategy, offers.problem))
         except UnsupportedError as error:
             reasons[strategy.name] = str(error)
     by_reason: dict[str, list[str]] = {}
-    for name, reason in reasons.items():
+    for name, reason in sorted(reasons.items()):
         by_reason.setdefault(reason, []).append(name)
     listed = "".join(f"\n  {', '.join(names)}: {reason}." for reason, names in by_reason.items())
-    raise UnsupportedError(f"no strategy can serve {_describe(problem)}:{listed or ' none is installed.'}")
+    raise UnsupportedError(
+        f"no strategy can serve {_describe(offers.problem)}:{listed or ' none is installed.'}"
+    )
+
+
+def _ranked(offers: _Offers, reasons: dict[str, str]) -> list[StepStrategy]:
+    """The registered strategies that take the problem, best first. The others' reasons are noted."""
+    ranks = []
+    for name, kind in _registry.classes("strategy").items():
+        if not _has_defaults(kind):
+            reasons[name] = "it has options with no default, so it must be passed as an instance"
+            continue
+        with _passed_over_on_error(name, reasons):
+            strategy = kind()
+            problem = offers.to(strategy)
+            if reason := offer.misfit(strategy, problem):
+                reasons[name] = reason
+            else:
+                # A subclass inherits its parent's priority, and must not displace it by its name.
+                rank = (not strategy.exact, -float(strategy.priority(problem)), len(kind.__mro__), name)
+                ranks.append((rank, strategy))
+    return [strategy for _, strategy in sorted(ranks)]
+
+
+@contextmanager
+def _passed_over_on_error(name: str, reasons: dict[str, str]) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        reasons[name] = f"it failed when asked, with {error!r}"
+        warnings.warn(
+            f"hitsim strategy {name!r} is passed over: {reasons[name]}", PluginWarning, stacklevel=2
+        )
+
+
+@functools.cache
+def _has_defaults(kind: type) -> bool:
+    try:
+        inspect.signature(kind).bind()
+    except TypeError:
+        return False
+    return True
 
 
 def _instance(strategy: object) -> StepStrategy:
@@ -127,13 +166,6 @@ def _instance(strategy: object) -> StepStrategy:
             f'{type(strategy).__name__} has no name: give the class one, as in name = "my-step"'
         )
     return strategy
-
-
-def _prepared(strategy: StepStrategy, problem: Problem) -> StepStrategy:
-    prepared = strategy.prepare(problem)
-    if not isinstance(prepared, StepStrategy):
-        raise PluginError(f"{type(strategy).__name__}.prepare must return a StepStrategy, such as self")
-    return prepared
 
 
 def _describe(problem: Problem) -> str:

@@ -21,8 +21,12 @@ from hitsim._contract.strategy import StepStrategy
 from hitsim._result.incomplete import IncompleteError
 from hitsim._result.memory import physical_memory
 from hitsim._result.result import Result, assemble
-from hitsim._run.blocks import Pool, space_shape
+from hitsim._run.blocks import Pool
 from hitsim._run.choice import choose
+from hitsim._run.executors import space_shape
+
+SURELY_FITS = 2**24
+"""So few bytes that asking for the size of the memory would cost more than the run."""
 
 Size = float | Sequence[float] | None
 
@@ -67,10 +71,10 @@ def sample(
     pool = Pool.of(workers, executor)
     samples = allocate(problem)
     key, seed = seeds.resolve(rng)
-    chosen, prepared = choose(strategy, problem)
-    with closing(pool.walk(problem, prepared, key, samples, progress)) as blocks:
+    plan = choose(strategy, problem)
+    with closing(pool.walk(problem, plan, key, samples, progress)) as blocks:
         reason, reached = None, 0
-        for rows, block, reason in blocks:
+        for rows, (block, reason) in blocks:
             samples.put(rows, block)
             reached = rows.stop
             if reason:
@@ -78,7 +82,7 @@ def sample(
     if reason:
         samples.status[reached:] = Status.UNFINISHED
         samples.blank_unfinished()
-    return checked(assemble(samples, problem, chosen, seed), reason)
+    return checked(assemble(samples, problem, plan.strategy, seed, plan.u_error), reason)
 
 
 def stream(
@@ -103,12 +107,15 @@ def stream(
     problem = pose(process, boundary, size, horizon, tol, max_steps)
     pool = Pool.of(workers, executor)
     key, seed = seeds.resolve(rng)
-    chosen, prepared = choose(strategy, problem)
+    plan = choose(strategy, problem)
 
     def results() -> Generator[Result]:
-        with closing(pool.walk(problem, prepared, key, None, progress)) as blocks:
-            for rows, block, reason in blocks:
-                yield checked(assemble(block, problem._part(rows, len(block.times)), chosen, seed), reason)
+        with closing(pool.walk(problem, plan, key, None, progress)) as blocks:
+            for rows, (block, reason) in blocks:
+                yield checked(
+                    assemble(block, problem._part(rows, len(block.times)), plan.strategy, seed, plan.u_error),
+                    reason,
+                )
 
     return results()
 
@@ -129,7 +136,7 @@ def allocate(problem: Problem) -> Samples:
     space = space_shape(problem)
     needed = problem.size * (18 + 8 * math.prod(space))
     try:
-        if needed > physical_memory():
+        if needed > SURELY_FITS and needed > physical_memory():
             raise MemoryError
         return Samples.empty(problem.size, space)
     except MemoryError:

@@ -16,12 +16,14 @@ from hitsim._contract.pose import pose
 from hitsim._contract.problem import MAX_STEPS, TOL
 from hitsim._contract.process import Process
 from hitsim._contract.samples import Status
-from hitsim._contract.strategy import Step, StepStrategy
+from hitsim._contract.strategy import StepStrategy
 from hitsim._result.result import assemble
+from hitsim._run.blocks import StallWarning
 from hitsim._run.choice import choose
+from hitsim._run.executors import Task
 from hitsim._run.sampling import Size, allocate, checked
-from hitsim._walk.engine import Engine
-from hitsim._walk.frame import Frame
+from hitsim._walk.engine import Points
+from hitsim._walk.monitor import Monitor
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -30,6 +32,7 @@ class Walk:
 
     Attributes:
         times, positions: The start, then the end of each step. A step that escapes has no end.
+            A jump is a step that takes no time.
         info: What each of those steps reported, by name.
         status, side: How the walk ended, as in `Result`.
         boundary: The boundary, with this walk's parameters.
@@ -61,29 +64,24 @@ def trace(
     """
     whole = pose(process, boundary, size, horizon, tol, max_steps)
     key, seed = seeds.resolve(rng)
-    chosen, prepared = choose(strategy, whole, prefer_walk=True)
+    plan = choose(strategy, whole, prefer_walk=True)
     samples = allocate(whole)
     problem = whole._part(slice(0, whole.size), whole.size)
-    rows: list[tuple[Array, Array, Array, Mapping[str, Any]]] = []
-
-    def observe(frame: Frame, step: Step | None) -> None:
-        index = np.arange(problem.size) if frame.index is None else frame.index
-        rows.append((index, frame.time, frame.where(), step.info if step else {}))
-
-    reason = Engine(problem, prepared, seeds.block_generator(key, 0), samples, observer=observe).run()
-    checked(assemble(samples, whole, chosen, seed), reason)
+    rows: list[Points] = []
+    _, reason = Task(problem, plan, key, 0, samples).walk(Monitor(on_stall=StallWarning()), rows.append)
+    checked(assemble(samples, whole, plan.strategy, seed, plan.u_error), reason)
     if not rows:
         return []
 
-    owner = np.concatenate([row[0] for row in rows])
+    owner = np.concatenate([row.walkers for row in rows])
     order, cuts = np.argsort(owner, kind="stable"), np.cumsum(np.bincount(owner))[:-1]
 
     def by_walk(columns: list[Array]) -> list[Array]:
         return np.split(np.concatenate(columns)[order], cuts)
 
-    times, positions = by_walk([row[1] for row in rows]), by_walk([row[2] for row in rows])
+    times, positions = by_walk([row.times for row in rows]), by_walk([row.positions for row in rows])
     info = {
-        name: by_walk([np.broadcast_to(row[3].get(name, 0), row[0].shape) for row in rows])
+        name: by_walk([np.broadcast_to(row.info.get(name, 0), row.walkers.shape) for row in rows])
         for name in samples.info
     }
     walks = []

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from hitsim._contract.boundary import first_slopes
 from hitsim._contract.coordinate import FAR, NO_REVERSION
 from hitsim._contract.problem import Problem
+from hitsim._contract.walkers import some
 
 
 def overflow_chance(problem: Problem) -> float:
@@ -15,22 +17,30 @@ def overflow_chance(problem: Problem) -> float:
     """
     if problem.motion is None or problem.motion.dim is None:
         return 0.0
-    chart, barriers = problem._chart, problem.boundary.barriers()
+    coordinate, barriers = problem.coordinate, problem.boundary.barriers()
     lower, start, upper = problem.levels()
+    down = (upper == np.inf) & (problem.horizon == np.inf) & (np.abs(coordinate.reversion) <= NO_REVERSION)
+    if not some(down & (np.abs(coordinate.dim - 2) < 1)):
+        return 0.0
     if not problem.constant:
         # What counts is where the barrier ends, if it comes to rest.
-        late = barriers[0].slopes(np.float64(FAR), np.float64(0.0))
-        if len(barriers) == 2 or np.any(late.min_slope) or np.any(late.max_slope):
+        if len(barriers) == 2 or first_slopes(barriers[0]).bounds is not None:
             return 0.0
-        lower = np.where(lower == start, lower, chart.level(barriers[0].at(np.float64(FAR))))
-    down = (upper == np.inf) & (lower >= 0) & (lower < start) & (problem.horizon == np.inf)
-    power = np.abs(chart.dim - 2)
+        try:
+            late = barriers[0].slopes(np.float64(FAR), np.float64(0.0))
+        except ValueError:
+            return 0.0  # It need not be defined so late.
+        if np.any(late.min_slope) or np.any(late.max_slope):
+            return 0.0
+        lower = np.where(lower == start, lower, coordinate.level(barriers[0].at(np.float64(FAR))))
+    down = down & (lower >= 0) & (lower < start)
+    power = np.abs(coordinate.dim - 2)
     chance = -np.expm1(power * np.log(lower / start)) * (start / FAR) ** power
     chance = np.where(power == 0, 1.0, chance / -np.expm1(power * np.log(lower / FAR)))
-    return float(np.max(np.where(down & (np.abs(chart.reversion) <= NO_REVERSION), chance, 0.0), initial=0.0))
+    return float(np.max(np.where(down, chance, 0.0), initial=0.0))
 
 
-def wanders(problem: Problem, limit: int) -> bool:
+def wanders(problem: Problem, size: int, limit: int) -> bool:
     """Whether driftless Brownian motion would pass `limit` steps, toward a curve that stays away.
 
     A walker at a distance g may be caught up within g / max_slope, so a walk of duration T takes
@@ -38,17 +48,19 @@ def wanders(problem: Problem, limit: int) -> bool:
     n g max_slope.
     """
     barriers = problem.boundary.barriers()
-    if problem.motion is None or len(barriers) != 1 or np.any(problem.horizon < np.inf):
+    if problem.motion is None or len(barriers) != 1 or some(problem.horizon < np.inf):
         return False
-    chart, (barrier,) = problem._chart, barriers
-    if not chart.flat or chart.drifts or chart.reverts:
+    coordinate, (barrier,) = problem.coordinate, barriers
+    if not coordinate.flat or coordinate.drifts or coordinate.reverts:
         return False
     lower, start, upper = problem.levels()
     gap = np.minimum(upper - start, start - lower)
     slopes = barrier.slopes(np.float64(0.0), np.float64(0.0))
-    steps = problem.size * gap * (slopes.max_slope - slopes.min_slope) / 2 * chart.scale
-    if not np.any((steps > limit) & (slopes.until == np.inf) & (gap < np.inf)):
+    if slopes.bounds is not None:
+        return False
+    steps = size * gap * (slopes.max_slope - slopes.min_slope) / 2 * coordinate.scale
+    if not some((steps > limit) & (slopes.until == np.inf) & (gap < np.inf)):
         return False
     first = barrier.at(np.float64(0.0))
-    times = np.geomspace(1.0, float(problem.size) ** 2, 20) * np.max(gap) ** 2
-    return all(np.all(np.abs(barrier.at(t) - first) * chart.scale < 3 * np.sqrt(t)) for t in times)
+    times = np.geomspace(1.0, float(size) ** 2, 20) * np.max(gap) ** 2
+    return all(np.all(np.abs(barrier.at(t) - first) * coordinate.scale < 3 * np.sqrt(t)) for t in times)

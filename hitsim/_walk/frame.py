@@ -6,10 +6,14 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from hitsim._contract.coordinate import FAR, PerWalker, limited
+from hitsim._contract.coordinate import FAR
 from hitsim._contract.parameters import Array, Values
 from hitsim._contract.problem import Problem
 from hitsim._contract.strategy import Room, Step
+from hitsim._contract.walkers import PerWalker, limited, some
+
+FULL_STEP = 1e-13
+"""A step this close to its whole length is whole: changing its clock and back costs some digits."""
 
 
 class Frame(PerWalker, ABC):
@@ -26,7 +30,7 @@ class Frame(PerWalker, ABC):
         self.index = index
         self.time = np.zeros(problem.size)
         self.horizon = problem.horizon
-        self.bounded = bool(np.any(problem.horizon < np.inf))
+        self.bounded = some(problem.horizon < np.inf)
         self.memory: Array | None = None
         self.totals: dict[str, Values] = {}
 
@@ -54,7 +58,7 @@ class Frame(PerWalker, ABC):
     def escaped(self, thorough: bool) -> Values:
         """Which walkers will never hit. It may miss some, and misses more unless `thorough`."""
 
-    def coast(self) -> tuple[Values, Values]:
+    def drift_to_horizon(self) -> tuple[Values, Values]:
         """For walkers that have `overflowed`: which will not hit by the horizon, and where they are then."""
         return False, np.nan
 
@@ -72,5 +76,5 @@ class Frame(PerWalker, ABC):
         time = self.time + elapsed
         if limited(limit):
             # A step that ran its full length ends on the limit itself, not a rounding error short.
-            np.copyto(time, limit, where=elapsed >= (limit - self.time) * (1 - 1e-13))
+            np.copyto(time, limit, where=elapsed >= (limit - self.time) * (1 - FULL_STEP))
         self.time = time

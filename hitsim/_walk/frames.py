@@ -6,13 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hitsim._contract.features import REFLECTING
 from hitsim._contract.problem import Problem
 from hitsim._contract.region import Region
 from hitsim._walk.frame import Frame
-from hitsim._walk.scalar_frame import ScalarFrame
+from hitsim._walk.scalar_frame import ScalarFrame, WalledFrame
 from hitsim._walk.space_frame import SpaceFrame
-
-__all__ = ["Frame", "frames"]
 
 
 def frames(problem: Problem, canonical: bool) -> Iterator[Frame]:
@@ -21,13 +20,11 @@ def frames(problem: Problem, canonical: bool) -> Iterator[Frame]:
     if isinstance(boundary, Region):
         yield SpaceFrame(problem, boundary, canonical)
         return
-    barriers = boundary.barriers()
-    if len(barriers) == 2:
-        yield ScalarFrame(problem, None, (-1, 1), canonical)
+    kind = WalledFrame if REFLECTING in problem.features else ScalarFrame
+    sides = problem.sides()
+    if not np.ndim(sides[0]):
+        yield kind(problem, None, sides, canonical)
         return
-    above = barriers[0].at(np.float64(0.0)) >= problem.process.x0
-    if np.all(above) or not np.any(above):
-        yield ScalarFrame(problem, None, (1 if np.all(above) else -1,), canonical)
-        return
-    for side, index in ((-1, np.flatnonzero(~above)), (1, np.flatnonzero(above))):
-        yield ScalarFrame(problem._part(index, len(index)), index, (side,), canonical)
+    for side in (-1, 1):
+        index = np.flatnonzero(sides[0] == side)
+        yield kind(problem._part(index, len(index)), index, (side,), canonical)

@@ -5,217 +5,265 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from hitsim._contract.coordinate import EPS, FAR, Chart, every, limited
+from hitsim._contract.coordinate import EPS, FAR, Coordinate
 from hitsim._contract.errors import PluginError
 from hitsim._contract.parameters import Array, Values
-from hitsim._contract.problem import Problem, is_steep
+from hitsim._contract.problem import Problem
 from hitsim._contract.strategy import Room, Step, Wall
+from hitsim._contract.walkers import every, limited, some
 from hitsim._walk import escape
 from hitsim._walk.frame import Frame
-from hitsim._walk.rail import Rail
+from hitsim._walk.promise import Promise
+from hitsim._walk.tracked import StraightWall, TrackedBarrier
 
 RELAXATION = 1.0
 """The longest step of a mean-reverting process, in units of 1 / reversion."""
+OVERSHOOT = 1e4 * EPS
+"""How far past a barrier rounding may leave a walker, over the sizes in its sums, in a long walk."""
 
 
 class ScalarFrame(Frame):
-    """Walkers of a scalar process, with each barrier on the same side of them all."""
+    """Walkers of a scalar process, with each barrier on the same side of them all.
+
+    Attributes:
+        coordinate: That of the rooms. If it is the process's own, `canonical` is the other; else None.
+        stops: For each barrier, the gap at which a walk ends.
+        limit: The time at which the step under way must end.
+    """
 
     def __init__(
         self, problem: Problem, index: Array | None, sides: tuple[int, ...], canonical: bool
     ) -> None:
         super().__init__(problem, index)
-        process = problem.process
-        true_chart = problem._chart
-        self.chart = chart = true_chart if canonical else Chart(process, None)
-        start = chart.inside(process.x0)
+        self.coordinate = coordinate = problem.coordinate if canonical else Coordinate(problem.process, None)
+        self.canonical = None if canonical else problem.coordinate
+        start = coordinate.inside(problem.process.x0)
         self.position = np.full(problem.size, start)
         pairs = zip(problem.boundary.barriers(), sides, strict=True)
-        self.rails = [Rail(barrier, side, chart, start) for barrier, side in pairs]
-        self.limit: Values = None
+        self.barriers = [TrackedBarrier(barrier, side, coordinate, start) for barrier, side in pairs]
+        self.constant = all(barrier.constant for barrier in self.barriers)
+        self.finite = all(barrier.finite for barrier in self.barriers)
+        self.absorbing = problem.motion is not None and problem.motion.absorbing
+        self.limit: Values = np.inf
 
         self.tol = problem.tol
         length: Values = np.inf
-        for rail in self.rails:
-            length = np.minimum(length, rail.gap)
-        if chart.reverts:
+        for barrier in self.barriers:
+            length = length if barrier.reflects else np.minimum(length, barrier.gap)
+        if coordinate.reverts:
             # However far the start, the process forgets it, and then moves on this scale.
-            length = np.minimum(length, np.abs(chart.reversion) ** -0.5)
+            length = np.minimum(length, np.abs(coordinate.reversion) ** -0.5)
+            self.longest = RELAXATION / np.abs(coordinate.reversion)
         # With no barrier in reach at the start there is no distance to scale, and the floor serves.
         self.length = np.where(length < np.inf, length, 0.0)[()]
-        self.stops = [rail.stop(chart, self.tol, self.length) if canonical else 0.0 for rail in self.rails]
+        self.stops = [
+            each.stop(coordinate, self.tol, self.length) if canonical else 0.0 for each in self.barriers
+        ]
         self.started = False
+        self.may_escape = escape.may_escape(problem.coordinate, self.barriers)
 
-        self.watch = escape.may_escape(true_chart, self.rails)
-        self.true_chart = None if canonical else true_chart
+    def resume(self, time: Array, position: Array) -> None:
+        """Go on from walks that were begun elsewhere."""
+        self.started, self.time, self.position = True, time, position
+        for barrier in self.barriers:
+            barrier.promised = Promise(time, 0.0, 0.0, np.inf)
+        self._catch_up()
 
     def near(self) -> Array:
         if not self.started:
             return self._near_at_start()
-        away: Values = None
-        bent = not (self.chart.flat or all(rail.constant for rail in self.rails))
-        x = self.where() if bent else None
-        for rail, stop in zip(self.rails, self.stops, strict=True):
-            if x is not None and not rail.constant:
-                # The process's own coordinate, or its clock, may resolve less than the canonical one.
-                touched = np.abs(rail.value - x) <= 2 * EPS * np.abs(rail.value) + rail.blur
-                touched &= (rail.gap < np.inf) | (rail.blur > 0)
-                rail.gap = np.where(touched, np.minimum(rail.gap, 0.0), rail.gap)
-            away = rail.gap > stop if away is None else away & (rail.gap > stop)
-        return ~away
+        if not (self.constant or self.coordinate.flat):
+            self._mark_touched()
+        first, last = self.barriers[0], self.barriers[-1]
+        away = first.gap > self.stops[0]
+        return ~(away if first is last else away & (last.gap > self.stops[1]))
+
+    def _mark_touched(self) -> None:
+        """The process's own coordinate, or its clock, may resolve less than the canonical one."""
+        x = self.where()
+        for barrier in self.barriers:
+            if not barrier.constant:
+                touched = np.abs(barrier.value - x) <= 2 * EPS * np.abs(barrier.value) + barrier.tick
+                touched &= (barrier.gap < np.inf) | (barrier.tick > 0)
+                barrier.gap = np.where(touched, np.minimum(barrier.gap, 0.0), barrier.gap)
 
     def _near_at_start(self) -> Array:
         self.started = True
         near: Values = False
-        for rail, stop in zip(self.rails, self.stops, strict=True):
-            on = (rail.value == self.chart.process.x0) | (rail.gap <= stop)
-            near = near | (on & ~is_steep(rail.barrier))
-            rail.gap = np.full(len(self.time), np.where(on, 0.0, rail.gap))
+        for barrier, stop in zip(self.barriers, self.stops, strict=True):
+            on = (barrier.value == self.coordinate.process.x0) | (barrier.gap <= stop)
+            near = near if barrier.reflects else near | (on & ~barrier.steep)
+            barrier.gap = np.full(len(self.time), np.where(on, 0.0, barrier.gap))
         return np.full(len(self.time), near)
 
-    def _canonical(self) -> tuple[Chart, Array]:
-        chart = self.true_chart or self.chart
-        return chart, self.position if chart is self.chart else chart.inside(self.position)
+    def _canonical_positions(self) -> tuple[Coordinate, Array]:
+        if self.canonical is None:
+            return self.coordinate, self.position
+        return self.canonical, self.canonical.inside(self.position)
 
     def escaped(self, thorough: bool) -> Values:
-        # A walker with no barrier left in reach has no room, so that cannot wait for a thorough look.
-        urgent = not all(rail.finite or rail.gap.max() < np.inf for rail in self.rails)
-        if not (self.watch and (thorough or urgent)) or every(self.horizon < np.inf):
+        if not self.may_escape:
             return False
-        chart, y = self._canonical()
-        gone = escape.escaped(chart, self.rails, self.time, y) & (self.horizon == np.inf)
-        if np.any(gone) and not all(rail.constant for rail in self.rails):
+        # A walker with no barrier left in reach has no room, so that cannot wait for a thorough look.
+        urgent = not all(barrier.finite or barrier.gap.max() < np.inf for barrier in self.barriers)
+        if not (thorough or urgent) or every(self.horizon < np.inf):
+            return False
+        coordinate, y = self._canonical_positions()
+        gone = escape.escaped(coordinate, self.barriers, self.time, y) & (self.horizon == np.inf)
+        if some(gone) and not self.constant:
             self.subset(np.flatnonzero(gone))._look_ahead()
         return gone
 
     def _look_ahead(self) -> None:
-        """An escape trusts the slopes for ever, with no later step to test them, so test them now."""
-        for rail in self.rails:
-            rail.promise(self.time, np.float64(0.0))
-            wait = np.where(self.time > 0, self.time, np.where(rail.gap < np.inf, rail.gap**2, 0.0))
+        """An escape trusts a barrier's word for ever, with no later step to test it, so test it now."""
+        for barrier in self.barriers:
+            if barrier.bound is None:
+                barrier.promise(self.time, np.float64(0.0))
+            else:
+                barrier.promised = Promise(self.time, 0.0, 0.0, np.inf)
+            wait = np.where(self.time > 0, self.time, np.where(barrier.gap < np.inf, barrier.gap**2, 0.0))
             for factor in (0.25, 2.0):
-                rail.checked_value(self.time + factor * wait)
+                barrier.checked_value(self.time + factor * wait)
 
     def overflowed(self) -> Values:
         beyond = super().overflowed()
-        for rail in self.rails:
-            if not (rail.finite or rail.constant) and rail.gap.max() >= FAR:
-                beyond = beyond | ((rail.gap >= FAR) & (rail.gap < np.inf))
-            if rail.over_zero and self.position.min() < 1 / FAR:
+        for barrier in self.barriers:
+            if not (barrier.finite or barrier.constant) and barrier.gap.max() >= FAR:
+                beyond = beyond | ((barrier.gap >= FAR) & (barrier.gap < np.inf))
+            if barrier.over_zero and self.position.min() < 1 / FAR:
                 # Too small to square, and yet, at a dim near 2, not as good as zero.
-                walled = (rail.gap < np.inf) & ((rail.level > 0) | (not rail.constant))
+                walled = (barrier.gap < np.inf) & ((barrier.level > 0) | (not barrier.constant))
                 beyond = beyond | (walled & (self.position < 1 / FAR))
         return beyond
 
-    def coast(self) -> tuple[Values, Values]:
-        chart, y = self._canonical()
-        if chart.own or not self.bounded:
+    def drift_to_horizon(self) -> tuple[Values, Values]:
+        coordinate, y = self._canonical_positions()
+        if coordinate.own or not self.bounded:
             return False, np.nan
-        left, kappa = self.horizon - self.time, chart.reversion
-        gone = escape.escaped(chart, self.rails, self.time, y) & (left < np.inf) & (np.abs(y) >= FAR)
+        left, kappa = self.horizon - self.time, coordinate.reversion
+        gone = escape.escaped(coordinate, self.barriers, self.time, y) & (left < np.inf) & (np.abs(y) >= FAR)
         # This far out, the noise is below the last digit.
-        return gone, chart.outside(y + (chart.drift - kappa * y) * left * scipy.special.exprel(-kappa * left))
+        return gone, coordinate.outside(
+            y + (coordinate.drift - kappa * y) * left * scipy.special.exprel(-kappa * left)
+        )
 
     def skip_idle_time(self) -> None:
-        if not (self.true_chart or self.chart).reverts:
+        if not (self.canonical or self.coordinate).reverts:
             return
-        chart, y = self._canonical()
-        skip = escape.idle_time(chart, self.rails, self.time, y, self.horizon)
-        if np.any(skip):
-            for rail in self.rails:
-                rail.promise(self.time, np.abs(rail.value - self.where()))
+        coordinate, y = self._canonical_positions()
+        skip = escape.idle_time(coordinate, self.barriers, self.time, y, self.horizon)
+        if some(skip):
+            for barrier in self.barriers:
+                barrier.promise(self.time, np.abs(barrier.value - self.where()))
             self.time = self.time + skip
             self._catch_up()
 
     def room(self) -> Room:
-        chart, time = self.chart, self.time
+        coordinate, time = self.coordinate, self.time
         lines = []
         span: Values = np.inf
         limit = self.horizon
-        for rail in self.rails:
-            gap, speed, holds, until = rail.wall(chart, time, self.position)
-            lines.append((gap, speed))
-            if not rail.constant:
-                span, limit = np.minimum(span, holds), np.minimum(limit, until)
+        for barrier in self.barriers:
+            if barrier.constant:
+                lines.append(StraightWall(barrier.gap, 0.0))
+                continue
+            lines.append(line := barrier.wall(coordinate, time, self.position))
+            span = np.minimum(span, line.span) if limited(line.span) else span
+            limit = np.minimum(limit, line.until) if limited(line.until) else limit
         self.limit = limit
         if limited(limit):
-            span = np.minimum(span, limit - time)
-
-        kappa = chart.reversion
-        if chart.reverts:
-            span = np.minimum(span, RELAXATION / np.abs(kappa))
-            growth = np.expm1(kappa * span)
-            duration = growth * (1 + growth / 2) / kappa
-            # Over the step, these are the least and greatest ratios of distance to the new clock,
-            # for a constant drift and for a constant speed of the barrier.
-            drift_share, speed_share = 2 / (2 + growth), span * (1 + growth) / duration
+            span = np.minimum(span, limit - time) if limited(span) else limit - time
+        if coordinate.reverts:
+            duration, speeds = self._without_reversion(lines, np.minimum(span, self.longest))
         else:
-            duration = span
+            duration, speeds = span, [line.speed for line in lines]
+            if coordinate.drifts:
+                drift = coordinate.drift
+                speeds = [
+                    s + drift if b.sign > 0 else s - drift for s, b in zip(speeds, self.barriers, strict=True)
+                ]
 
         walls = {}
-        for rail, (gap, speed) in zip(self.rails, lines, strict=True):
-            if chart.reverts:
-                level = rail.level if rail.constant else self.position + rail.sign * gap
-                drift = rail.sign * (chart.drift - kappa * level)
-                speed = np.maximum(speed, speed * speed_share) + np.maximum(drift, drift * drift_share)
-            elif chart.drifts:
-                speed = speed + chart.drift if rail.sign > 0 else speed - chart.drift
-            if not rail.finite:
-                speed = np.where(gap == np.inf, 0.0, speed)
-            walls[rail.sign] = Wall(gap, speed, rail.barrier if chart.own else None)
+        for barrier, line, speed in zip(self.barriers, lines, speeds, strict=True):
+            speed = speed if barrier.finite else np.where(line.gap == np.inf, 0.0, speed)
+            source = barrier.source if coordinate.own else None
+            walls[barrier.sign] = Wall(line.gap, speed, source, reflects=barrier.reflects)
         return Room(
             position=self.position,
-            dim=chart.dim,
+            dim=coordinate.dim,
             lower=walls.get(-1),
             upper=walls.get(1),
             duration=duration,
-            tol=self.stops[-1] if len(self.stops) == 1 else np.maximum(self.stops[0], self.stops[1]),
+            tol=self.stops[0] if len(self.stops) == 1 else np.maximum(*self.stops),
             memory=self.memory,
             time=time,
-            process=chart.process,
+            process=coordinate.process,
+            constant=self.constant,
+            absorbing=self.absorbing,
         )
 
+    def _without_reversion(self, lines: list[StraightWall], span: Values) -> tuple[Values, list[Values]]:
+        """The duration and the walls' speeds on the clock on which the motion does not revert."""
+        coordinate, kappa = self.coordinate, self.coordinate.reversion
+        growth = np.expm1(kappa * span)
+        duration = growth * (1 + growth / 2) / kappa
+        # Over the step, these are the least and greatest ratios of distance to the new clock,
+        # for a constant drift and for a constant speed of the barrier.
+        drift_share = 2 / (2 + growth)
+        speed_share = 1.0 if self.constant else span * (1 + growth) / duration
+        speeds = []
+        for barrier, line in zip(self.barriers, lines, strict=True):
+            level = barrier.level if barrier.constant else self.position + barrier.sign * line.gap
+            drift = coordinate.drift - kappa * level if barrier.sign > 0 else kappa * level - coordinate.drift
+            speed = np.maximum(drift, drift * drift_share)
+            speeds.append(
+                speed if barrier.constant else np.maximum(line.speed, line.speed * speed_share) + speed
+            )
+        return duration, speeds
+
     def advance(self, step: Step) -> None:
-        chart, elapsed, position = self.chart, step.elapsed, step.position
-        if chart.reverts:
-            kappa = chart.reversion
+        coordinate, elapsed, position = self.coordinate, step.elapsed, step.position
+        if coordinate.reverts:
+            kappa = coordinate.reversion
             growth = 2 * kappa * elapsed
             shrink = 1 / np.sqrt(1 + growth)
-            if chart.drifts:
-                position = position + chart.drift * 2 * elapsed * shrink / (1 + shrink)
+            if coordinate.drifts:
+                position = position + coordinate.drift * 2 * elapsed * shrink / (1 + shrink)
             position = position * shrink
             elapsed = np.log1p(growth) / (2 * kappa)
-        elif chart.drifts:
-            position = position + chart.drift * elapsed
+        elif coordinate.drifts:
+            position = position + coordinate.drift * elapsed
         self._tick(elapsed, self.limit)
-        self.limit = None
+        self.limit = np.inf
         self.position = position
         self._catch_up()
 
     def _catch_up(self) -> None:
-        chart = self.chart
-        for number, rail in enumerate(self.rails):
-            rail.follow(chart, self.time)
-            rail.measure(self.position)
-            if not (rail.constant or chart.own):
-                self.stops[number] = rail.stop(chart, self.tol, self.length)
+        coordinate = self.coordinate
+        for number, barrier in enumerate(self.barriers):
+            if not barrier.constant:
+                barrier.follow(coordinate, self.time)
+                if not coordinate.own:
+                    self.stops[number] = barrier.stop(coordinate, self.tol, self.length)
+            barrier.measure(self.position)
 
     def where(self) -> Array:
-        x = self.chart.outside(self.position)
+        x = self.coordinate.outside(self.position)
         if np.shape(x) != self.position.shape or (np.isnan(x).any() and not np.isnan(self.position).any()):
-            name = type(self.chart.process).__name__
+            name = type(self.coordinate.process).__name__
             raise PluginError(f"{name}.from_canonical must give one number for each walker, and no NaN")
         return x
 
     def landing(self) -> tuple[Values, Values, Values]:
-        first, last = self.rails[0], self.rails[-1]
-        if first is last:
+        first, last = self.barriers[0], self.barriers[-1]
+        if first is last or last.reflects:
             value, side, gap = first.value, first.side, first.gap
+        elif first.reflects:
+            value, side, gap = last.value, last.side, last.gap
         else:
             upper = last.gap <= first.gap
             side, gap = upper.view(np.int8) * np.int8(2) - np.int8(1), np.minimum(first.gap, last.gap)
-            both_shared = np.ndim(first.value) == np.ndim(last.value) == 0
-            if both_shared:
+            if np.ndim(first.value) == np.ndim(last.value) == 0:
                 value = np.array([first.value, last.value]).take(upper.view(np.int8))
             else:
                 value = np.where(upper, last.value, first.value)
@@ -224,19 +272,40 @@ class ScalarFrame(Frame):
 
     def _within_rounding(self, value: Values, gap: Array) -> Values:
         """Which walkers are no further past the barrier than rounding alone can put them."""
-        chart = self.chart
-        size = np.abs(self.position) + np.abs(chart.inside(chart.process.x0)) + np.sqrt(self.time)
-        size = size + np.abs(chart.drift) * self.time
-        if all(rail.constant for rail in self.rails):
-            return gap >= -1e4 * EPS * size
+        coordinate = self.coordinate
+        size = np.abs(self.position) + np.abs(coordinate.inside(coordinate.process.x0)) + np.sqrt(self.time)
+        within = gap >= -OVERSHOOT * (size + np.abs(coordinate.drift) * self.time)
+        if self.constant or within.all():
+            return within
         spread: Values = np.abs(value)
-        for rail in self.rails:
-            slopes = rail.slopes(self.time, np.float64(0.0))
+        for barrier in self.barriers:
+            slopes = barrier.slopes(self.time, np.float64(0.0))
             slope = np.maximum(np.abs(slopes.min_slope), np.abs(slopes.max_slope))
-            # `blur` holds the slope of the step just taken, which differs if that ended at a corner.
-            spread = (
-                spread
-                + np.where(slope < np.inf, slope * self.time, 0.0)
-                + (rail.noise / 1e3 + rail.blur) / EPS
-            )
-        return (gap >= -1e4 * EPS * size) | (np.abs(value - self.where()) <= 1e4 * EPS * spread)
+            spread = spread + np.where(slope < np.inf, slope * (self.time + barrier.offset), 0.0)
+            # `tick` holds the slope of the step just taken, which differs if that ended at a corner.
+            spread = spread + 10 * barrier.noise / OVERSHOOT + barrier.tick / EPS
+        return within | (np.abs(value - self.where()) <= OVERSHOOT * spread)
+
+
+class WalledFrame(ScalarFrame):
+    """Walkers of which one barrier reflects, or both do."""
+
+    def near(self) -> Array:
+        if not self.started:
+            return self._near_at_start()
+        if not (self.constant or self.coordinate.flat):
+            self._mark_touched()
+        away = ~np.isnan(self.position)
+        for barrier, stop in zip(self.barriers, self.stops, strict=True):
+            away &= barrier.reflects or barrier.gap > stop
+        return ~away
+
+    def skip_idle_time(self) -> None:
+        """A wall can hold a walker far from its mean, so no time is idle."""
+
+    def _catch_up(self) -> None:
+        # Rounding can leave a walker just behind a wall.
+        for wall in self.barriers:
+            if wall.reflects:
+                self.position = (np.minimum if wall.sign > 0 else np.maximum)(self.position, wall.level)
+        super()._catch_up()

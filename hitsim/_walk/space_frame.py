@@ -11,7 +11,7 @@ from hitsim._contract.problem import Problem
 from hitsim._contract.region import Region
 from hitsim._contract.strategy import Room, Step, Wall
 from hitsim._walk.frame import Frame
-from hitsim._walk.rail import fits
+from hitsim._walk.tracked import fits
 
 
 class SpaceFrame(Frame):

@@ -10,10 +10,10 @@ import attrs
 import numpy as np
 
 from hitsim import _registry
-from hitsim._contract.boundary import Boundary
+from hitsim._contract.boundary import Boundary, is_steep
 from hitsim._contract.parameters import Values, batch_shapes, is_vector
 from hitsim._contract.pose import pose
-from hitsim._contract.problem import Problem, is_steep
+from hitsim._contract.problem import Problem
 from hitsim._contract.process import Process
 from hitsim._contract.region import Region
 from hitsim._contract.strategy import StepStrategy

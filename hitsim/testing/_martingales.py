@@ -81,19 +81,23 @@ def _anywhere(problem: Problem, start: Values, end: float) -> Iterator[tuple[Fun
 
 def _toward_barriers(problem: Problem, start: Values) -> Iterator[tuple[Function, float]]:
     """Positive ones that are greatest on a barrier. On an escape they tend to 0."""
-    motion, chart, barriers = problem.motion, problem._chart, problem.boundary.barriers()
+    motion, coordinate, barriers = problem.motion, problem.coordinate, problem.boundary.barriers()
     assert motion is not None
     tracks = []
     for number, barrier in enumerate(barriers):
         first = barrier.at(np.float64(0.0))
-        sign = chart.sign if (first >= problem.process.x0 if len(barriers) == 1 else number) else -chart.sign
-        level = chart.level(first)
+        sign = (
+            coordinate.sign
+            if (first >= problem.process.x0 if len(barriers) == 1 else number)
+            else -coordinate.sign
+        )
+        level = coordinate.level(first)
         gap = abs(level - start) or np.sqrt(problem.horizon)
         if not gap < np.inf:
             continue
         last = problem.horizon if problem.horizon < np.inf else 1e12 * gap**2
         t = np.concatenate([np.linspace(0.0, last, 2000), np.geomspace(1e-18 * last, last, 2000)])
-        s, z = free(problem, t, chart.level(barrier.at(t)))
+        s, z = free(problem, t, coordinate.level(barrier.at(t)))
         for height in (0.5, 2.0):
             func: Function
             if motion.dim is None:

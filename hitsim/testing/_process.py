@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hitsim._contract.coordinate import EPS, Chart
+from hitsim._contract.coordinate import EPS, Coordinate
 from hitsim._contract.parameters import Array, Values, is_vector
 from hitsim._contract.process import Motion, Process
 from hitsim.testing._cases import Setup
@@ -65,7 +65,7 @@ def equation(setup: Setup) -> None:
     if is_vector(process, "x0"):
         _equation_in_space(process, setup.generator())
         return
-    chart = Chart(process, motion)
+    coordinate = Coordinate(process, motion)
     y, x = _points(process, motion)
     reach = np.abs(y - process.to_canonical(process.x0))
     reach = np.maximum(reach, 1.0) if motion.dim is None else y
@@ -85,7 +85,7 @@ def equation(setup: Setup) -> None:
                 f"Make it the integral of 1 / s.{late}"
             )
         bend, bend_error = _derivative(noise_at, y, reach, np.abs(y) + np.abs(x / slope))
-        pushed = chart.sign * process.coefficients(np.full(len(y), t), x)[0] / noise
+        pushed = coordinate.sign * process.coefficients(np.full(len(y), t), x)[0] / noise
         implied = pushed - bend / (2 * noise)
         singular = 0.0 if motion.dim is None else (motion.dim - 1) / (2 * y)
         stated = singular + motion.drift - motion.reversion * y
@@ -191,15 +191,15 @@ def stretch(setup: Setup) -> None:
             "stretch must give 1 / s, and gives less. Remove it: the default serves in space",
         )
         return
-    chart = Chart(process, motion)
+    coordinate = Coordinate(process, motion)
     x = np.sort(_points(process, motion)[1])
     truth = np.broadcast_to(1 / np.abs(process.coefficients(np.zeros(len(x)), x)[1]), x.shape)
-    ends = np.concatenate([[chart.low], x, [chart.high]])
+    ends = np.concatenate([[coordinate.low], x, [coordinate.high]])
     pairs = np.concatenate([[[0, len(ends) - 1]], setup.generator().integers(len(ends), size=(2000, 2))])
     a, b = ends[pairs].T
     between = (x >= np.minimum(a, b)[:, None]) & (x <= np.maximum(a, b)[:, None])
     lowest, highest = np.where(between, truth, np.inf).min(1), np.where(between, truth, 0.0).max(1)
-    least, most = (np.broadcast_to(each, a.shape) for each in chart.stretch(a, b))
+    least, most = (np.broadcast_to(each, a.shape) for each in coordinate.stretch(a, b))
     wrong = between.any(1) & ~((least <= lowest * (1 + ACCURACY)) & (most >= highest * (1 - ACCURACY)))
     k: Any = np.argmin(np.where(wrong, np.abs(a - b), np.inf))
     require(

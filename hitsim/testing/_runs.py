@@ -8,7 +8,9 @@ from typing import Any
 import attrs
 import numpy as np
 
+from hitsim._contract.block import Block, BlockStrategy
 from hitsim._contract.errors import UnsupportedError
+from hitsim._contract.features import understood
 from hitsim._contract.law import Law
 from hitsim._contract.parameters import flat_take
 from hitsim._contract.pose import pose
@@ -18,8 +20,9 @@ from hitsim._contract.strategy import Room, Step, StepStrategy
 from hitsim._laws.search import law
 from hitsim._result.incomplete import IncompleteError
 from hitsim._result.result import Result
-from hitsim._run.choice import choose, refusal
+from hitsim._run.choice import choose
 from hitsim._run.sampling import sample
+from hitsim._walk.offer import refusal
 from hitsim.testing._cases import TOL, Case, PartnerError, Setup, cases
 
 MAX_STEPS = 100_000
@@ -52,12 +55,18 @@ class Run:
             def step(self, rng: np.random.Generator, room: Room) -> Step:
                 return (stepper or prepared.step)(rng, room)
 
+        class ReadyWhole(Ready, BlockStrategy):
+            def fill(self, rng: np.random.Generator, problem: Problem, block: Block) -> None:
+                assert isinstance(prepared, BlockStrategy)
+                prepared.fill(rng, problem, block)
+
+        ready = ReadyWhole if isinstance(prepared, BlockStrategy) else Ready
         # The engine's own complaints name the class.
-        Ready.__name__ = type(prepared).__name__
+        ready.__name__, ready.understands = type(prepared).__name__, understood(type(chosen))
         shape = (size // case.shape[0], *case.shape)
         limits: dict[str, Any] = {"horizon": self.horizon, "tol": TOL, "max_steps": MAX_STEPS}
         try:
-            return sample(case.process, case.boundary, shape, rng=rng, strategy=Ready(), **limits)
+            return sample(case.process, case.boundary, shape, rng=rng, strategy=ready(), **limits)
         except IncompleteError as error:
             raise AssertionError(
                 f"some walks of {chosen.name!r} overflow, or have not ended after {MAX_STEPS:,} steps. "
@@ -113,7 +122,8 @@ def _served(strategy: StepStrategy | None, case: Case, horizon: float, size: int
     if strategy is not None and (reason := refusal(strategy, problem)):
         return reason
     try:
-        return Run(case, horizon, *choose(strategy or "auto", problem, prefer_walk=True))
+        plan = choose(strategy or "auto", problem, prefer_walk=True)
+        return Run(case, horizon, plan.strategy, plan.prepared or plan.strategy)
     except UnsupportedError as error:
         return str(error)
 

@@ -14,7 +14,7 @@ from hitsim._contract.coordinate import EPS
 from hitsim._contract.parameters import Array
 from hitsim._contract.strategy import Room, Step, StepStrategy
 from hitsim._registry import strategy_name
-from hitsim._run.choice import refusal
+from hitsim._walk.offer import refusal
 from hitsim.testing._cases import Setup, cases
 from hitsim.testing._objects import pickled, read_only, require
 from hitsim.testing._runs import Run, Stepper, runs

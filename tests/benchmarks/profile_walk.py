@@ -7,7 +7,7 @@ from collections import Counter
 from unittest import mock
 
 import hitsim as hs
-from hitsim._run import blocks as _blocks
+from hitsim._run import executors as _blocks
 
 drawn = Counter()
 

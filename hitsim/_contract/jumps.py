@@ -1,0 +1,80 @@
+"""A process that jumps."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from hitsim._contract.parameters import Array, Values, parameter
+from hitsim._contract.process import Motion, Process
+
+
+def _name_of(function: object) -> str:
+    return getattr(function, "__name__", None) or repr(function)
+
+
+@attrs.frozen
+class Jumps(Process):
+    """A process that also jumps, at the times of a Poisson process. It is exact if the process is.
+
+    A jump past the boundary is a hit where it lands. A jump past a `Reflecting` wall ends on the wall.
+
+    Attributes:
+        process: What moves between the jumps. It may itself have jumps, of another kind.
+        rate: The mean number of jumps in unit time.
+        jump: `jump(rng, x)` gives the new positions of the walkers at `x`, drawn from `rng` alone.
+    """
+
+    process: Process = attrs.field()
+    rate: Values = parameter(at_least=0)
+    jump: Callable[[np.random.Generator, Array], Any] = attrs.field(repr=_name_of)
+
+    @process.validator
+    def _is_a_process(self, _: object, value: object) -> None:
+        if not isinstance(value, Process):
+            raise TypeError(f"Jumps' process must be a process such as BrownianMotion(), not {value!r:.80}")
+
+    @jump.validator
+    def _takes_two_arguments(self, _: object, value: Any) -> None:
+        try:
+            inspect.signature(value).bind("rng", "x")
+        except ValueError:
+            pass  # Some built-in functions have no signature to check.
+        except TypeError:
+            raise TypeError(
+                "Jumps' jump must be a function that gives the new positions, as in "
+                f"`lambda rng, x: x + rng.normal(size=x.shape)`, not {value!r:.80}"
+            ) from None
+
+    @property
+    def x0(self) -> Values:  # type: ignore[override]
+        """The start of the process."""
+        return self.process.x0
+
+    def coefficients(self, t: Values, x: Values) -> tuple[Values, Values]:
+        return self.process.coefficients(t, x)
+
+    def motion(self) -> Motion | None:
+        return self.process.motion()
+
+    def to_canonical(self, x: Values) -> Values:
+        return self.process.to_canonical(x)
+
+    def from_canonical(self, y: Values) -> Values:
+        return self.process.from_canonical(y)
+
+    def stretch(self, a: Values, b: Values) -> tuple[Values, Values]:
+        return self.process.stretch(a, b)
+
+
+def split_jumps(process: Process) -> tuple[Process, list[Jumps]]:
+    """The diffusion inside a process, and each kind of jump around it."""
+    kinds = []
+    while isinstance(process, Jumps):
+        kinds.append(process)
+        process = process.process
+    return process, kinds

@@ -1,0 +1,99 @@
+"""A problem seen from a later time, on a clock that starts again at zero."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from hitsim._contract.boundary import Barrier, Boundary, Slopes, is_constant, loosest_slopes
+from hitsim._contract.coordinate import EPS
+from hitsim._contract.parameters import Array, Values, parameter
+from hitsim._contract.process import Process
+from hitsim._contract.region import Region
+
+
+@attrs.frozen
+class Shifted(Barrier):
+    """What is left of `barrier` from the time `offset` on, on a clock that starts at zero there.
+
+    A moving barrier has this form in each stage of a problem with schedules or jumps.
+    """
+
+    barrier: Barrier
+    offset: Values = parameter()
+
+    def at(self, t: Values) -> Values:
+        return self.barrier.at(t + self.offset)
+
+    def slopes(self, t: Values, gap: Values) -> Slopes:
+        return self._on_this_clock(self.barrier.slopes(t + self.offset, gap), t)
+
+    def slopes_with_margin(self, t: Values, gap: Values) -> Slopes:
+        return self._on_this_clock(loosest_slopes(self.barrier)(t + self.offset, gap), t)
+
+    def _on_this_clock(self, slopes: Slopes, t: Values) -> Slopes:
+        if np.ndim(slopes.until) == 0 and slopes.until == np.inf:
+            return slopes
+        # Rounding can leave a walker just short of a corner, and its next step must get past.
+        return attrs.evolve(
+            slopes, until=np.maximum(slopes.until - self.offset, t + 2 * EPS * (t + self.offset))
+        )
+
+
+@attrs.frozen
+class _Pair(Boundary):
+    lower: Barrier
+    upper: Barrier
+
+    def barriers(self) -> tuple[Barrier, ...]:
+        return self.lower, self.upper
+
+
+@attrs.frozen
+class _ShiftedRegion(Region):
+    region: Region
+    offset: Values = parameter()
+
+    def gap(self, t: Values, x: Array) -> Array:
+        return self.region.gap(t + self.offset, x)
+
+    def speed(self) -> Values:
+        return self.region.speed()
+
+    def project(self, t: Values, x: Array) -> Array:
+        return self.region.project(t + self.offset, x)
+
+
+@attrs.frozen
+class _ShiftedProcess(Process):
+    process: Process
+    offset: Values = parameter()
+
+    @property
+    def x0(self) -> Values:  # type: ignore[override]
+        return self.process.x0
+
+    def coefficients(self, t: Values, x: Values) -> tuple[Values, Values]:
+        return self.process.coefficients(t + self.offset, x)
+
+    def motion(self) -> None:
+        return None
+
+
+def shifted(process: Process, boundary: Boundary, offset: Values) -> tuple[Process, Boundary]:
+    """The two from the time `offset` on. What does not depend on time stays as it is."""
+    if not np.any(offset):
+        return process, boundary
+    # Coefficients that have a motion do not depend on time.
+    if process.motion() is None:
+        process = _ShiftedProcess(process, offset)
+    if isinstance(boundary, Region):
+        return process, _ShiftedRegion(boundary, offset)
+    barriers: list[Any] = [
+        each if is_constant(each) else Shifted(each, offset) for each in boundary.barriers()
+    ]
+    if not any(isinstance(each, Shifted) for each in barriers):
+        return process, boundary
+    return process, barriers[0] if len(barriers) == 1 else _Pair(*barriers)

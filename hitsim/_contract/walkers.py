@@ -1,0 +1,54 @@
+"""State that shrinks as walkers finish, and tests of it that cost little when few are left."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+
+from hitsim._contract.parameters import Array, Parametrised, Values, take
+
+
+class PerWalker:
+    """State whose every array has a row for each live walker; anything else is shared."""
+
+    def subset(self, index: Array) -> Self:
+        new = object.__new__(type(self))
+        new.__dict__ = state = self.__dict__.copy()
+        for name, value in state.items():
+            if type(value) not in _SHARED:
+                state[name] = _subset(value, index)
+        return new
+
+
+_SHARED = frozenset({bool, int, float, np.float64, type(None)})
+
+
+def _subset(value: Any, index: Array) -> Any:
+    kind = type(value)
+    if kind is np.ndarray:
+        return value.take(index, axis=0) if value.ndim else value
+    if kind is list:
+        return [item if type(item) in _SHARED else _subset(item, index) for item in value]
+    if isinstance(value, tuple) and hasattr(value, "_make"):
+        return value._make(_subset(item, index) for item in value)
+    if kind is dict:
+        return {name: _subset(item, index) for name, item in value.items()}
+    if isinstance(value, PerWalker):
+        return value.subset(index)
+    return take(value, index) if isinstance(value, Parametrised) else value
+
+
+def every(mask: Values) -> bool:
+    """`np.all`, without its microseconds of overhead, which the last steps of a block are made of."""
+    return bool(mask.all() if type(mask) is np.ndarray else mask)
+
+
+def some(mask: Values) -> bool:
+    """`np.any`, likewise."""
+    return bool(mask.any() if type(mask) is np.ndarray else mask)
+
+
+def limited(bound: Values) -> bool:
+    """Whether a bound on time may be finite for some walker."""
+    return type(bound) is np.ndarray or bool(bound < np.inf)

@@ -1,0 +1,117 @@
+"""What happens to walkers between two stages: jumps, and barriers and walls that have moved past them."""
+
+from __future__ import annotations
+
+import reprlib
+from typing import NamedTuple
+
+import numpy as np
+
+from hitsim._contract.boundary import Boundary, is_steep
+from hitsim._contract.errors import UnsupportedError
+from hitsim._contract.jumps import Jumps, split_jumps
+from hitsim._contract.parameters import Array, Values, pick
+from hitsim._contract.problem import Problem
+from hitsim._contract.process import Process
+from hitsim._contract.region import Region
+from hitsim._contract.sides import Reflecting
+from hitsim._contract.walkers import some
+
+
+class Walkers(NamedTuple):
+    """The live walks of a block, with the parameters that hold for them now.
+
+    Attributes:
+        rows: Their places in the block.
+        time: One number for as long as they share it, so that their parameters can be shared too.
+    """
+
+    rows: Array
+    time: Values
+    position: Array
+    process: Process
+    boundary: Boundary
+
+    @classmethod
+    def at_start(cls, problem: Problem) -> Walkers:
+        first, x0 = problem._first, problem.process.x0
+        position = np.array(np.broadcast_to(x0, (problem.size, *x0.shape[-1:] * problem.spatial)))
+        return cls(np.arange(problem.size), np.float64(0.0), position, first.process, first.boundary)
+
+    def subset(self, index: Array) -> Walkers:
+        return self if len(index) == len(self.rows) else Walkers(*(pick(each, index) for each in self))
+
+    def within_walls(self, sides: tuple[Values, ...]) -> Walkers:
+        """With those that are behind a reflecting wall moved onto it."""
+        position = self.position
+        for barrier, side in zip(self.boundary.barriers(), sides, strict=True):
+            if isinstance(barrier, Reflecting):
+                position = (np.minimum if side > 0 else np.maximum)(position, barrier.level)
+        return self._replace(position=position)
+
+
+def met(walkers: Walkers, sides: tuple[Values, ...]) -> tuple[Array, Array]:
+    """Which walkers are on or past the boundary, and on which side; 0 for the others."""
+    boundary, x = walkers.boundary, walkers.position
+    found = np.zeros(len(x), np.int8)
+    if isinstance(boundary, Region):
+        found[:] = boundary.gap(np.full(len(x), walkers.time), x) <= 0
+    for barrier, side in zip(boundary.barriers(), sides, strict=True):
+        if not isinstance(barrier, Reflecting):
+            value = barrier.at(walkers.time)
+            past = np.where(side > 0, x >= value, x <= value) & np.isfinite(value)
+            past |= side * value == -np.inf
+            if not some(walkers.time):
+                past &= ~((x == value) & is_steep(barrier))
+            found = np.where(past, side, found).astype(np.int8)
+    return found != 0, found
+
+
+def next_jump(rng: np.random.Generator, walkers: Walkers) -> tuple[Values, Values]:
+    """The time of each walker's next jump, and the number of its kind."""
+    time: Values = np.inf
+    first: Values = -1
+    for number, kind in enumerate(split_jumps(walkers.process)[1]):
+        if some(kind.rate):
+            own = walkers.time + rng.standard_exponential(len(walkers.rows)) / kind.rate
+            time, first = np.fmin(time, own), np.where(own < time, number, first)
+    return time, first
+
+
+def jumped(rng: np.random.Generator, kind: Jumps, x: Array) -> Array:
+    """The positions after a jump from `x`."""
+    raw = kind.jump(rng, x.copy())
+    new = np.asarray(raw)
+    # One point for all is a reset.
+    if new.dtype.kind not in "iuf" or new.shape not in (x.shape, x.shape[1:]):
+        raise ValueError(
+            f"Jumps' jump must return the new positions, in the shape {x.shape} of its x, but returned "
+            f"{reprlib.repr(raw)} of shape {new.shape}. Write it as `lambda rng, x: x + rng.normal(size=x.shape)`"
+        )
+    if np.isnan(new).any():
+        raise ValueError("Jumps' jump returned NaN: it must give a position for each walker")
+    return new
+
+
+def immobile(stage: Problem) -> Values:
+    """Which walkers of a stage are at an end of the state space that they cannot leave, as after a default.
+
+    Raises:
+        ValueError: If some are outside the state space.
+    """
+    x = stage.process.x0
+    if stage.spatial:
+        return np.isinf(x).any(axis=-1)
+    coordinate = stage.coordinate
+    if some(outside := (x < coordinate.low) | (x > coordinate.high)):
+        raise ValueError(
+            f"a jump or a Schedule left a walker at {x[outside][0]:g}, outside the state space of "
+            f"{type(stage.process).__name__}: keep it inside, as with np.maximum(x, 0), or put a barrier there"
+        )
+    still = ~np.isfinite(coordinate.inside(x))
+    if some(still) and not stage.constant:
+        raise UnsupportedError(
+            f"a walker is at {x[still][0]:g}, which {type(stage.process).__name__} cannot leave, and a moving "
+            "barrier cannot be followed from there: make that point a barrier, or end the jump just short of it"
+        )
+    return still
