@@ -37,12 +37,13 @@ if TYPE_CHECKING:
     from hitsim_domains import Ball, Box, BrownianMotionND, Domain
     from hitsim_euler_bridge import Diffusion, EulerBridge
     from hitsim_inversion import Inversion
-    from hitsim_models import CIR, BrownianMotion, GeometricBrownianMotion, OrnsteinUhlenbeck
+    from hitsim_models import CEV, CIR, BrownianMotion, GeometricBrownianMotion, OrnsteinUhlenbeck
     from hitsim_sphere_exit import SphereExit
     from hitsim_tangent import Tangent
     from hitsim_zero_start import ImageCurve, ZeroStart
 
 __all__ = [
+    "CEV",
     "CIR",
     "Array",
     "Ball",
@@ -120,7 +121,7 @@ _BUILT_IN = {
     "hitsim_domains": ("Ball", "Box", "BrownianMotionND", "Domain"),
     "hitsim_euler_bridge": ("Diffusion", "EulerBridge"),
     "hitsim_inversion": ("Inversion",),
-    "hitsim_models": ("CIR", "BrownianMotion", "GeometricBrownianMotion", "OrnsteinUhlenbeck"),
+    "hitsim_models": ("CEV", "CIR", "BrownianMotion", "GeometricBrownianMotion", "OrnsteinUhlenbeck"),
     "hitsim_sphere_exit": ("SphereExit",),
     "hitsim_tangent": ("Tangent",),
     "hitsim_zero_start": ("ImageCurve", "ZeroStart"),

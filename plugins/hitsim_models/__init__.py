@@ -7,8 +7,9 @@ import numpy as np
 
 import hitsim
 from hitsim import Motion, Process, Values, parameter
+from hitsim_models._cev import CEV
 
-__all__ = ["CIR", "BrownianMotion", "GeometricBrownianMotion", "OrnsteinUhlenbeck"]
+__all__ = ["CEV", "CIR", "BrownianMotion", "GeometricBrownianMotion", "OrnsteinUhlenbeck"]
 
 
 class _AdditiveNoise(Process):
@@ -105,9 +106,9 @@ class CIR(Process):
 
 @hitsim.hookimpl
 def hitsim_processes() -> list[type[Process]]:
-    return [BrownianMotion, CIR, GeometricBrownianMotion, OrnsteinUhlenbeck]
+    return [BrownianMotion, CEV, CIR, GeometricBrownianMotion, OrnsteinUhlenbeck]
 
 
 # `hitsim` exports these, so they show and pickle under its name.
-for _exported in (CIR, BrownianMotion, GeometricBrownianMotion, OrnsteinUhlenbeck):
+for _exported in (CEV, CIR, BrownianMotion, GeometricBrownianMotion, OrnsteinUhlenbeck):
     _exported.__module__ = "hitsim"

@@ -1,10 +1,10 @@
 """The fast walk: near a barrier, the Brownian part of the process runs to a straight line."""
 
 import hitsim
-from hitsim_tangent._lines import crossing_time
+from hitsim_tangent._lines import crossing_time, passage_time
 from hitsim_tangent._strategy import Tangent
 
-__all__ = ["Tangent", "crossing_time"]
+__all__ = ["Tangent", "crossing_time", "passage_time"]
 
 
 @hitsim.hookimpl

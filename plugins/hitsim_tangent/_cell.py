@@ -7,14 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hitsim import Array, Room, Values
+from hitsim import Array, Room, Values, pick
 
 Outcome = tuple[Array, ...]
 """The time elapsed and the new position, then the new memory if the step keeps one."""
 
 
 class Cell(NamedTuple):
-    """Each walker's start and its straight walls. A missing wall has an infinite gap."""
+    """Each walker's start and its straight walls. A missing wall has an infinite gap.
+
+    Attributes:
+        absorbing: Whether zero absorbs in every dimension under 2.
+    """
 
     x: Array
     dim: Values
@@ -24,22 +28,19 @@ class Cell(NamedTuple):
     down_speed: Values
     duration: Values
     memory: Values = np.nan
+    absorbing: bool = False
 
     @classmethod
     def of(cls, room: Room) -> Cell:
         up, down = ((wall.gap, wall.speed) if wall else (np.inf, 0.0) for wall in (room.upper, room.lower))
         memory = np.nan if room.memory is None else room.memory
-        return cls(room.position, room.dim, up[0], up[1], down[0], down[1], room.duration, memory)
+        return cls(room.position, room.dim, *up, *down, room.duration, memory, room.absorbing)
 
     def take(self, index: Array) -> Cell:
         return Cell(*(pick(values, index) for values in self))
 
 
 Move = Callable[[np.random.Generator, Cell], Outcome]
-
-
-def pick(values: Values, index: Array) -> Values:
-    return values.take(index) if type(values) is np.ndarray and values.ndim else values
 
 
 def some(mask: Values) -> bool:

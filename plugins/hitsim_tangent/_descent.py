@@ -12,8 +12,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from hitsim import Array
-from hitsim_tangent._cell import Cell, Outcome, either, pick
+from hitsim import Array, pick
+from hitsim_tangent._cell import Cell, Outcome, either
 from hitsim_tangent._split import launch, split_step
 
 CLEAR = 25.0
@@ -21,6 +21,8 @@ CLEAR = 25.0
 
 That is for a bridge of dimension up to 4. Each further dimension adds 1.5.
 """
+SQUARABLE = 1e140
+"""A gap whose square, times a heavy-tailed draw, is still a float."""
 
 
 def descent_step(rng: np.random.Generator, cell: Cell) -> Outcome:
@@ -34,7 +36,7 @@ def descent_step(rng: np.random.Generator, cell: Cell) -> Outcome:
     open_below = (cell.down >= cell.x) & (cell.down_speed <= 0)
     clear_above = cell.up * end_gap >= (CLEAR - 1.5 * np.minimum(cell.dim, 0.0)) * left
     # Near dimension 2 the time can be so long that a receding wall's gap could not be squared.
-    clear_above &= end_gap < 1e140
+    clear_above &= end_gap < SQUARABLE
     arrives = open_below & (clear_above | (cell.up == np.inf)) & (left <= cell.duration)
     return either(rng, cell, arrives, _arrive, _bridge)
 
@@ -58,6 +60,8 @@ def _arrive(rng: np.random.Generator, cell: Cell) -> Outcome:
     """Go to zero, and leave it again in the same step unless a wall is there."""
     left, end_gap = _on_arrival(cell)
     at_zero = cell._replace(x=np.zeros(len(left)), up=end_gap, duration=cell.duration - left)
+    if cell.absorbing:
+        at_zero = at_zero._replace(dim=np.minimum(cell.dim, 0.0))
     elapsed, position = either(rng, at_zero, cell.down == np.inf, launch, lambda _, part: (part.x, part.x))
     elapsed = np.minimum(left + elapsed, cell.duration)
     if (lost := left == np.inf).any():

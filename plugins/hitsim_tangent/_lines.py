@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from hitsim import Array, Values
-from hitsim_tangent._cell import Cell, Outcome, either, pick, some
+from hitsim import Array, Values, pick
+from hitsim_tangent._cell import Cell, Outcome, either, some
 
 UNLIKELY = 8.4
 """Standard deviations that a path covers, in either direction, with probability under 2**-53."""
@@ -18,10 +18,10 @@ def unseen_root(way: Values, closing: Values) -> Values:
     return way / (UNLIKELY / 2 + np.sqrt(UNLIKELY**2 / 4 + closing * way))
 
 
-def _passage_time(rng: np.random.Generator, gap: Array, drift: Values) -> Array:
-    """The time to cover `gap` with a drift >= 0 toward it: an inverse Gaussian variate.
+def passage_time(rng: np.random.Generator, gap: Array, drift: Values) -> Array:
+    """The time for a standard Brownian motion to cover `gap`, with a drift >= 0 toward it.
 
-    This is the method of Michael, Schucany and Haas, in a form that does not cancel for a small drift.
+    It is inverse Gaussian. This is the method of Michael, Schucany and Haas, in a form that does not cancel for a small drift.
     """
     pull = gap * drift
     half = 0.5 * rng.standard_normal(len(gap)) ** 2
@@ -37,7 +37,7 @@ def crossing_time(rng: np.random.Generator, gap: Array, end_gap: Array, duration
 
     The bridge starts `gap` short of the line, and is `end_gap` short of it after `duration`.
     """
-    return duration / (1 + duration / _passage_time(rng, gap, np.abs(end_gap) / duration))
+    return duration / (1 + duration / passage_time(rng, gap, np.abs(end_gap) / duration))
 
 
 def to_level(rng: np.random.Generator, gap: Array, duration: Array) -> tuple[Array, Array]:
@@ -76,7 +76,7 @@ def _upward(rng: np.random.Generator, cell: Cell) -> Outcome:
 
 def _for_ever(rng: np.random.Generator, cell: Cell) -> Outcome:
     # A receding line is hit with probability exp(-2 gap speed), and then as if it were closing in.
-    elapsed = _passage_time(rng, cell.up, np.abs(cell.up_speed))
+    elapsed = passage_time(rng, cell.up, np.abs(cell.up_speed))
     if some(cell.up_speed < 0):
         elapsed[rng.standard_exponential(len(elapsed)) < -2 * cell.up * cell.up_speed] = np.inf
     return elapsed, cell.x + (cell.up - cell.up_speed * elapsed)
@@ -88,20 +88,26 @@ def _for_a_while(rng: np.random.Generator, cell: Cell) -> Outcome:
     move = np.sqrt(cell.duration) * rng.standard_normal(count)
     end_gap = gap - speed * cell.duration - move
     crossed = 2 * gap * end_gap <= rng.standard_exponential(count) * cell.duration
-    _stop_on_line(rng, np.flatnonzero(crossed), 1.0, gap, speed, end_gap, elapsed, move)
+    stop_on_line(rng, np.flatnonzero(crossed), 1.0, gap, speed, end_gap, elapsed, move)
     return elapsed, cell.x + move
+
+
+def uncrossed_root(cell: Cell) -> Values:
+    """The root of the longest time in which no path touches both lines."""
+    up, down, up_speed, down_speed = cell.up, cell.down, cell.up_speed, cell.down_speed
+    # To touch both, the path must reach one line and then cross the cell. The lines' motion
+    # shortens that way by `closing` at most in unit time.
+    way = up + down + np.minimum(up, down)
+    fastest = np.maximum(up_speed, down_speed)
+    closing = np.maximum(fastest + np.maximum(up_speed + down_speed, 0.0), 0.0)
+    return unseen_root(way, closing)
 
 
 def _between(rng: np.random.Generator, cell: Cell) -> Outcome:
     """A step too short to touch both lines, so that touching one and touching the other add up."""
     up, down, up_speed, down_speed = cell.up, cell.down, cell.up_speed, cell.down_speed
     count = len(cell.x)
-    # To touch both, the path must reach one line and then cross the cell. The lines' motion
-    # shortens that way by `closing` at most in unit time.
-    way = up + down + np.minimum(up, down)
-    fastest = np.maximum(up_speed, down_speed)
-    closing = np.maximum(fastest + np.maximum(up_speed + down_speed, 0.0), 0.0)
-    root = unseen_root(way, closing)
+    root = uncrossed_root(cell)
     if np.ndim(cell.duration) or cell.duration < np.inf:
         elapsed = np.minimum(root**2, cell.duration)
         root = np.sqrt(elapsed)
@@ -117,12 +123,12 @@ def _between(rng: np.random.Generator, cell: Cell) -> Outcome:
     close = (np.maximum(log_up, log_down) + draw > -np.log(2)).nonzero()[0]
     left = np.exp(-draw.take(close)) - np.exp(np.maximum(log_up.take(close), _NIL))
     below = (left > 0) & (left <= np.exp(np.maximum(log_down.take(close), _NIL)))
-    _stop_on_line(rng, close.compress(left <= 0), 1.0, up, up_speed, up_end, elapsed, move)
-    _stop_on_line(rng, close.compress(below), -1.0, down, down_speed, down_end, elapsed, move)
+    stop_on_line(rng, close.compress(left <= 0), 1.0, up, up_speed, up_end, elapsed, move)
+    stop_on_line(rng, close.compress(below), -1.0, down, down_speed, down_end, elapsed, move)
     return elapsed, cell.x + move
 
 
-def _stop_on_line(
+def stop_on_line(
     rng: np.random.Generator,
     index: Array,
     side: float,
