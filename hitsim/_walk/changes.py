@@ -86,7 +86,8 @@ def jumped(rng: np.random.Generator, kind: Jumps, x: Array) -> Array:
     if new.dtype.kind not in "iuf" or new.shape not in (x.shape, x.shape[1:]):
         raise ValueError(
             f"Jumps' jump must return the new positions, in the shape {x.shape} of its x, but returned "
-            f"{reprlib.repr(raw)} of shape {new.shape}. Write it as `lambda rng, x: x + rng.normal(size=x.shape)`"
+            f"{reprlib.repr(raw)} of shape {new.shape}. "
+            "Write it as `lambda rng, x: x + rng.normal(size=x.shape)`"
         )
     if np.isnan(new).any():
         raise ValueError("Jumps' jump returned NaN: it must give a position for each walker")
@@ -106,12 +107,14 @@ def immobile(stage: Problem) -> Values:
     if some(outside := (x < coordinate.low) | (x > coordinate.high)):
         raise ValueError(
             f"a jump or a Schedule left a walker at {x[outside][0]:g}, outside the state space of "
-            f"{type(stage.process).__name__}: keep it inside, as with np.maximum(x, 0), or put a barrier there"
+            f"{type(stage.process).__name__}: keep it inside, as with np.maximum(x, 0), or stop it with a "
+            "barrier"
         )
     still = ~np.isfinite(coordinate.inside(x))
     if some(still) and not stage.constant:
         raise UnsupportedError(
-            f"a walker is at {x[still][0]:g}, which {type(stage.process).__name__} cannot leave, and a moving "
-            "barrier cannot be followed from there: make that point a barrier, or end the jump just short of it"
+            f"a walker is at {x[still][0]:g}, which {type(stage.process).__name__} cannot leave, and a "
+            "moving barrier cannot be followed from there: make that point a barrier, or end the jump just "
+            "short of it"
         )
     return still

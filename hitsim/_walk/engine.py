@@ -156,8 +156,8 @@ class Engine:
                 raise fault(
                     self.strategy,
                     "a position that is NaN or past the boundary. Keep the step within the room's walls, "
-                    f"or mend the bounds of {type(self.job.problem.boundary).__name__} and the change of space "
-                    f"of {type(self.job.problem.process).__name__}",
+                    f"or mend the bounds of {type(self.job.problem.boundary).__name__} and the change of "
+                    f"space of {type(self.job.problem.process).__name__}",
                 )
             self._record(hit, steps, Status.HIT, hit.time, positions, side)
             if hit is frame:

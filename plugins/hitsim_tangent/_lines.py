@@ -21,7 +21,8 @@ def unseen_root(way: Values, closing: Values) -> Values:
 def passage_time(rng: np.random.Generator, gap: Array, drift: Values) -> Array:
     """The time for a standard Brownian motion to cover `gap`, with a drift >= 0 toward it.
 
-    It is inverse Gaussian. This is the method of Michael, Schucany and Haas, in a form that does not cancel for a small drift.
+    It is inverse Gaussian, and drawn by the method of Michael, Schucany and Haas, in a form that does
+    not cancel for a small drift.
     """
     pull = gap * drift
     half = 0.5 * rng.standard_normal(len(gap)) ** 2

@@ -55,7 +55,7 @@ class Tangent(StepStrategy):
 
 
 def _steps_from_a_wall(problem: Problem) -> float:
-    """A drift toward the wall makes the other side a rare event, and each step is a fraction of a crossing."""
+    """A drift toward the wall makes the other side a rare event, and each step is far short of a crossing."""
     if not problem.constant:
         return 0.0
     lower, _, upper = problem.levels()
