@@ -11,7 +11,6 @@ from hitsim._contract.coordinate import Coordinate
 from hitsim._contract.errors import PluginError, PluginWarning, SlowWarning, UnsupportedError
 from hitsim._contract.functions import function
 from hitsim._contract.jumps import Jumps
-from hitsim._contract.law import Law
 from hitsim._contract.parameters import Array, Values, parameter, pick
 from hitsim._contract.problem import Problem
 from hitsim._contract.process import Motion, Process
@@ -21,6 +20,7 @@ from hitsim._contract.schedule import Schedule
 from hitsim._contract.shifted import Shifted
 from hitsim._contract.sides import Lower, Reflecting, Upper
 from hitsim._contract.strategy import Room, Step, StepStrategy, Wall
+from hitsim._laws.law import Law
 from hitsim._laws.search import law
 from hitsim._registry import register
 from hitsim._result.estimate import Estimate

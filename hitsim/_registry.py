@@ -16,7 +16,7 @@ import pluggy
 from hitsim import hookspecs
 from hitsim._contract.boundary import Boundary
 from hitsim._contract.errors import PluginError, PluginWarning, suggestion
-from hitsim._contract.law import Law
+from hitsim._contract.law import LawFormulas
 from hitsim._contract.process import Process
 from hitsim._contract.strategy import StepStrategy
 
@@ -25,8 +25,9 @@ KINDS: dict[Kind, tuple[type, str]] = {
     "process": (Process, "hitsim_processes"),
     "boundary": (Boundary, "hitsim_boundaries"),
     "strategy": (StepStrategy, "hitsim_strategies"),
-    "law": (Law, "hitsim_laws"),
+    "law": (LawFormulas, "hitsim_laws"),
 }
+_BASES = {"process": "Process", "boundary": "Boundary", "strategy": "StepStrategy", "law": "Law"}
 T = TypeVar("T", bound=type)
 
 
@@ -55,9 +56,7 @@ def strategy_name(name: str) -> str:
 def _entry(cls: object, owner: str, kinds: Iterable[Kind] = KINDS) -> Entry:
     kind = next((kind for kind in kinds if isinstance(cls, type) and issubclass(cls, KINDS[kind][0])), None)
     if kind is None or not isinstance(cls, type):
-        raise TypeError(
-            f"{cls!r} is not a subclass of {' or '.join(KINDS[kind][0].__name__ for kind in kinds)}"
-        )
+        raise TypeError(f"{cls!r} is not a subclass of {' or '.join(_BASES[kind] for kind in kinds)}")
     if inspect.isabstract(cls):
         missing = ", ".join(sorted(cls.__abstractmethods__))  # type: ignore[attr-defined]
         raise TypeError(f"{cls.__name__} does not implement {missing}")

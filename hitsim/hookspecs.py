@@ -11,7 +11,7 @@ from collections.abc import Iterable
 import pluggy
 
 from hitsim._contract.boundary import Boundary
-from hitsim._contract.law import Law
+from hitsim._contract.law import LawFormulas
 from hitsim._contract.process import Process
 from hitsim._contract.strategy import StepStrategy
 
@@ -38,5 +38,5 @@ def hitsim_strategies() -> Iterable[type[StepStrategy]]:  # type: ignore[empty-b
 
 
 @_hookspec
-def hitsim_laws() -> Iterable[type[Law]]:  # type: ignore[empty-body]
+def hitsim_laws() -> Iterable[type[LawFormulas]]:  # type: ignore[empty-body]
     """Law classes, which `hitsim.law` offers each problem to."""

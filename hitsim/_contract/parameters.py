@@ -192,6 +192,17 @@ def batch_shapes(obj: object, prefix: str = "") -> dict[str, tuple[int, ...]]:
     return shapes
 
 
+def per_sample_arrays(obj: object) -> list[Array]:
+    """The parameters that have sample axes, at any depth."""
+    found = []
+    for _, value, axes in _fields(obj):
+        if isinstance(value, Parametrised):
+            found += per_sample_arrays(value)
+        elif axes is not None and value.ndim > axes:
+            found.append(value)
+    return found
+
+
 def _mapped(obj: T, change: Callable[[Array, int], Values]) -> T:
     """A copy with each array parameter changed. It skips validation, as it runs at every step."""
     result = obj

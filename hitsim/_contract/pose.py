@@ -53,7 +53,7 @@ def pose(
     if tol.ndim or not 0 < tol < 1:
         raise ValueError(f"tol must be one number between 0 and 1, such as 1e-9, but got {tol}")
     shapes = batch_shapes(process) | batch_shapes(boundary)
-    shape = _shape(size, shapes | ({"horizon": horizon.shape} if horizon.ndim else {}))
+    shape = sample_shape(size, shapes | ({"horizon": horizon.shape} if horizon.ndim else {}))
     problem = Problem(process, boundary, shape, horizon, float(tol), whole_number(max_steps, "max_steps", 1))
     if problem.spatial != isinstance(boundary, Region):
         kind, remedy = ("in space", "a domain") if problem.spatial else ("scalar", "barriers")
@@ -74,7 +74,7 @@ def _check_kind(value: object, name: str, kind: type, example: str) -> None:
         raise TypeError(f"{name} must be a hitsim.{kind.__name__} such as {example}, not {value!r:.80}")
 
 
-def _shape(size: Any, shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
+def sample_shape(size: Any, shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
     def listed() -> str:
         return ", ".join(f"{name} has shape {shape}" for name, shape in shapes.items())
 

@@ -11,12 +11,12 @@ import numpy as np
 from hitsim._contract.block import Block, BlockStrategy
 from hitsim._contract.errors import UnsupportedError
 from hitsim._contract.features import understood
-from hitsim._contract.law import Law
 from hitsim._contract.parameters import flat_take
 from hitsim._contract.pose import pose
 from hitsim._contract.problem import Problem
 from hitsim._contract.region import Region
 from hitsim._contract.strategy import Room, Step, StepStrategy
+from hitsim._laws.law import Law
 from hitsim._laws.search import law
 from hitsim._result.incomplete import IncompleteError
 from hitsim._result.result import Result

@@ -8,12 +8,14 @@ lie on a fixed ladder, so that many times share one set of values of the transfo
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from hitsim._contract.parameters import Array
+from hitsim._laws.estimates import better, logarithm
 
 _STEP, _ANGLE = 0.06, np.pi / 8
 _X = _STEP * np.arange(116)
@@ -27,6 +29,28 @@ _NOISE = 2e-15
 _UNDERFLOW = -780.0
 _STRIDE, _LAST = 16, 3600
 """The ladder has four rungs an octave. Every `_STRIDE`-th is preferred, and it ends at +-`_LAST`."""
+_NEAREST = {False: 64, True: 152}
+"""The last rung toward the first pole, by whether logs are asked for: 2**-38 of the rate short of it."""
+_BLOCK = 1024
+
+
+class _Rungs(NamedTuple):
+    """A stretch of the ladder, in the order of rising apexes.
+
+    Attributes:
+        sizes: The log of the transform at each apex, over the factors that vanish at its poles.
+        saddles: The time at which each rung takes over from the next.
+        best: The rung nearest to the saddle point of each time.
+        bounds: The log of Chernoff's bound on each time's tail.
+    """
+
+    numbers: Array
+    apexes: Array
+    widths: Array
+    sizes: Array
+    saddles: Array
+    best: Array
+    bounds: Array
 
 
 class Ladder:
@@ -39,74 +63,93 @@ class Ladder:
         """`offset` is the size of a constant that was subtracted from `log_laplace`, with its rounding."""
         self._log_laplace, self._offset, self._decay = log_laplace, offset, decay
         self._heights: dict[int, float] = {}
-        self._contours: dict[int, tuple[Array, Array]] = {}
+        self._contours: dict[float, tuple[Array, Array]] = {}
 
     def estimate(self, t: Array) -> Array:
         """The pdf, cdf and sf at the positive times `t`, and their errors, in shape (2, 3, len(t))."""
         out = np.zeros((2, 3, len(t)))
         out[0, 1 if self._decay else 2] = 1.0
-        rungs, apexes, widths, chosen, bound = self._choose(t)
-        out[1][:, np.isnan(bound)] = np.inf
-        live = bound > _UNDERFLOW
-        used = np.unique(chosen[live])
-        if new := [i for i in used if rungs[i] not in self._contours]:
-            nodes = apexes[new, None] + widths[new, None] * _PATH
-            logs = self._log_laplace(nodes.ravel()).reshape(nodes.shape)
-            self._contours.update(zip(rungs[new].tolist(), zip(nodes, logs, strict=True), strict=True))
-        for i in used:
-            rows = np.flatnonzero(live & (chosen == i))
-            for start in range(0, len(rows), 1024):
-                part = rows[start : start + 1024]
-                out[:, :, part] = self._integrate(t[part], *self._contours[int(rungs[i])])
+        rungs = self._rungs(t, logs=False)
+        chosen, live = self._shared(rungs, t), rungs.bounds > _UNDERFLOW
+        lost = np.isnan(rungs.bounds) | (live & np.isnan(rungs.widths[chosen]))
+        out[1][:, lost] = np.inf
+        live = np.flatnonzero(live & ~lost)
+        for part, contour in self._groups(rungs.numbers[chosen[live]], rungs.widths[chosen[live]]):
+            out[:, :, live[part]] = self._integrate(t[live[part]], *contour)
         return out
 
-    def _choose(self, t: Array) -> tuple[Array, Array, Array, Array, Array]:
-        """Rungs with their apexes and widths, which one each time takes, and its log Chernoff bound."""
+    def logs(self, t: Array) -> Array:
+        """The logs of the pdf and of this ladder's tail, and their errors, in shape (2, 2, len(t)).
+
+        Far out, a saddle is much narrower than the gap between rungs, so the apexes lie between them.
+        """
+        rungs = self._rungs(t, logs=True)
+        middles, known = (rungs.numbers[1:] + rungs.numbers[:-1]) / 2, rungs.saddles > 0
+        out = np.array([np.zeros((2, len(t))), np.full((2, len(t)), np.inf)])
+        if not known.any():
+            return out
+        numbers = np.interp(-np.log(t), -np.log(rungs.saddles[known]), middles[known])
+        widths = rungs.widths[rungs.best]
+        grain = 2.0 ** np.minimum(np.floor(np.log2(widths / np.gradient(rungs.apexes)[rungs.best] / 2)), 0)
+        live = np.flatnonzero(grain > 0)
+        for part, contour in self._groups((np.round(numbers / grain) * grain)[live], widths[live]):
+            sums, scales = self._sums(t[live[part]], *contour)
+            sums[0, 1] *= -1 if self._decay else 1
+            out[:, :, live[part]] = logarithm(sums[:, :2])
+            out[0][:, live[part]] += scales[0]
+        return out
+
+    def _apexes(self, numbers: Array) -> Array:
+        return -self._decay / (1 + 2.0 ** (-numbers / 4)) if self._decay else 2.0 ** (numbers / 4)
+
+    def _groups(self, numbers: Array, widths: Array) -> Iterator[tuple[Array, tuple[Array, Array]]]:
+        """The places that share a rung, with the nodes of its contour and the log transform there."""
+        used, first = np.unique(numbers, return_index=True)
+        if new := [i for i, number in enumerate(used.tolist()) if number not in self._contours]:
+            nodes = self._apexes(used[new])[:, None] + widths[first[new], None] * _PATH
+            logs = self._log_laplace(nodes.ravel()).reshape(nodes.shape)
+            self._contours.update(zip(used[new].tolist(), zip(nodes, logs, strict=True), strict=True))
+        for number in used.tolist():
+            places = np.flatnonzero(numbers == number)
+            for start in range(0, len(places), _BLOCK):
+                yield places[start : start + _BLOCK], self._contours[number]
+
+    def _rungs(self, t: Array, logs: bool) -> _Rungs:
+        """Enough of the ladder to hold the saddle of each time, but for underflows if not `logs`."""
         if self._decay:
-            first, last = -160, 64
+            first, last = -160, _NEAREST[logs]
         else:
             first = int(np.clip(-4 * np.log2(t.max()) - 2 * _STRIDE, -_LAST, _LAST - 64))
             last = int(np.clip(-4 * np.log2(t.min()) + 3 * _STRIDE, first + 64, first + 192))
         while True:
-            rungs = np.arange(first, last + 1)
-            if self._decay:
-                rungs = rungs[::-1]
-                apexes = -self._decay / (1 + 2.0 ** (-rungs / 4))
-                poles = np.log(-apexes) + np.log(self._decay + apexes)
-            else:
-                apexes = 2.0 ** (rungs / 4)
-                poles = np.log(apexes)
-            heights = self._real_values(rungs, apexes)
-            sizes = heights - poles
-            saddles = -np.diff(sizes) / np.diff(apexes)  # When one rung takes over from the next.
+            numbers = np.arange(first, last + 1)[:: -1 if self._decay else 1]
+            apexes = self._apexes(numbers)
+            heights = self._real_values(numbers, apexes)
+            sizes = heights - np.log(np.abs(apexes)) - (np.log(self._decay + apexes) if self._decay else 0.0)
+            saddles = -np.diff(sizes) / np.diff(apexes)
             best = np.searchsorted(-np.fmin.accumulate(np.nan_to_num(saddles, nan=np.inf)), -t)
-            bound = apexes[best] * t + heights[best]
-            if (
-                self._decay
-                or last >= _LAST
-                or not np.any((best >= len(rungs) - _STRIDE) & (bound > _UNDERFLOW))
-            ):
+            bounds = apexes[best] * t + heights[best]
+            short = (best >= len(numbers) - _STRIDE) & (bounds > (-np.inf if logs else _UNDERFLOW))
+            if self._decay or last >= _LAST or not short.any():
                 break
             last = min(last + max(64, (last - first) // 2), _LAST)
-
         # 2.4 / sqrt(curvature), in a form that neither overflows nor underflows.
         spans = (apexes[2:] - apexes[:-2]) / 2
         widths = np.pad(2.4 * spans / np.sqrt(-np.diff(saddles) * spans), 1, mode="edge")
+        return _Rungs(numbers, apexes, widths, sizes, saddles, best, bounds)
+
+    def _shared(self, rungs: _Rungs, t: Array) -> Array:
+        """The rung that each time takes: one that many times share, if it is near enough to the best."""
         # A shared rung costs exp(excess) in rounding, which far out in a tail is still next to nothing.
-        chosen, allowed = best, np.clip(2 - bound / 3, 3.0, 9.0)
+        best, allowed = rungs.best, np.clip(2 - rungs.bounds / 3, 3.0, 9.0)
+        chosen = best
         for stride in (4, _STRIDE):
-            below = best - (best + (-rungs[0] if self._decay else rungs[0])) % stride
-            pair = np.clip([below, below + stride], 0, len(rungs) - 1)
-            excess = (apexes[pair] - apexes[best]) * t + sizes[pair] - sizes[best]
+            below = best - (best + (-rungs.numbers[0] if self._decay else rungs.numbers[0])) % stride
+            pair = np.clip([below, below + stride], 0, len(rungs.numbers) - 1)
+            excess = (rungs.apexes[pair] - rungs.apexes[best]) * t + rungs.sizes[pair] - rungs.sizes[best]
             nearer = np.where(excess[0] <= excess[1], pair[0], pair[1])
             chosen = np.where(excess.min(axis=0) <= allowed, nearer, chosen)
-        return (
-            rungs,
-            apexes,
-            widths,
-            chosen,
-            np.where(np.isnan(widths[chosen]) & (bound > _UNDERFLOW), np.nan, bound),
-        )
+        return chosen
 
     def _real_values(self, rungs: Array, apexes: Array) -> Array:
         if new := [i for i, rung in enumerate(rungs.tolist()) if rung not in self._heights]:
@@ -114,7 +157,11 @@ class Ladder:
             self._heights.update(zip(rungs[new].tolist(), values.tolist(), strict=True))
         return np.array([self._heights[rung] for rung in rungs.tolist()])
 
-    def _integrate(self, t: Array, s: Array, logs: Array) -> Array:
+    def _sums(self, t: Array, s: Array, logs: Array) -> tuple[Array, Array]:
+        """Four integrals and their errors, in shape (2, 4, len(t)), and the log of the scale of each.
+
+        They are for the pdf and the cdf, and then for the pdf and the sf from the transform less 1.
+        """
         apex, height, early = s[0].real, logs[0].real, t.min()
         width = s[1].imag / _PATH[1].imag
         shift = s - apex
@@ -142,21 +189,19 @@ class Ladder:
         coarse = np.abs(((terms * _SIGNS)[:, :count] @ waves).imag)
         errors = coarse * np.fmin(1e3 * coarse / (sizes[:, :count] @ moduli) + 1e-6, 1.0)
         errors += noise[:, :count] @ moduli + 10 * sizes[:, count - 1, None] * moduli[-1]
-        scales = np.exp(apex * t + np.array([[height], [height], [0.0], [0.0]]))
-        values, errors = values * scales, errors * scales
         errors[2:, ~resolved] = np.inf
+        return np.array([values, errors]), apex * t + np.array([[height], [height], [0.0], [0.0]])
+
+    def _integrate(self, t: Array, s: Array, logs: Array) -> Array:
+        sums, scales = self._sums(t, s, logs)
+        values, errors = sums * np.exp(scales)
         errors[~(np.isfinite(values) & np.isfinite(errors))] = np.inf
 
         # Left of the pole at zero, the integral for the cdf lacks that pole's residue of 1.
-        cdf, sf = (values[1], 1 - values[1]) if apex > 0 else (1 + values[1], -values[1])
+        cdf, sf = (values[1], 1 - values[1]) if s[0].real > 0 else (1 + values[1], -values[1])
         first = np.array([[values[0], cdf, sf], errors[[0, 1, 1]]])
         second = np.array([[values[2], 1 - values[3], values[3]], errors[[2, 3, 3]]])
         return better(first, second)
-
-
-def better(first: Array, second: Array) -> Array:
-    """Of two estimates, each of values and errors, the entries with the smaller errors."""
-    return np.where(second[1] < first[1], second, first)
 
 
 def circle_moments(log_laplace: Callable[[Array], Array], offset: float, decay: float) -> Array:

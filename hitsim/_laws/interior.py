@@ -1,0 +1,149 @@
+"""A law's values at times between 0 and its end, from whichever of its formulas is accurate there."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from hitsim._contract.law import gives
+from hitsim._contract.parameters import Array
+from hitsim._laws.conditional import ROWS, from_formula
+from hitsim._laws.distribution import Distribution
+from hitsim._laws.estimates import (
+    RELATIVE_ONLY,
+    ROUNDING,
+    SOLVED,
+    Query,
+    Route,
+    exponential,
+    in_range,
+    logarithm,
+    refined,
+    rows,
+    total,
+    zeros,
+)
+from hitsim._laws.source import Source
+
+_LARGEST = float(np.finfo(float).max)
+
+
+class Interior:
+    """The routes from a query to the formulas of one law.
+
+    Attributes:
+        whole: The distribution of the law with its backups, which knows the chances.
+    """
+
+    def __init__(self, source: Source, whole: Distribution) -> None:
+        self.source, self.whole = source, whole
+        # A closed form is asked for every digit that it has, as that costs little.
+        self._bounds = SOLVED if source.law.is_solved else RELATIVE_ONLY
+        self._last: tuple[Array, int, Array] | None = None
+
+    def estimate(self, query: Query) -> Array:
+        routes: list[Route]
+        if query.quantity == "survival":
+            # The first of the two needs no chances, and the second keeps more digits.
+            derived = [self._one_less_cdf, self._sf_and_escapes][:: 1 if self.whole.solved else -1]
+            routes = [self._joint, self._joint_in_other_scale, *derived]
+        else:
+            routes = [self._joint, self._conditional, self._joint_in_other_scale, self._chance_less_cdf]
+        return refined(query, routes, self._bounds)
+
+    def _joint(self, query: Query) -> Array | None:
+        """From `_hits`, or for logs from `_log_hits`."""
+        name = "_log_hits" if query.log else "_hits"
+        if not gives(self.source.law, name):
+            return None
+        if query.either_side and query.quantity != "survival":
+            return self._sum_of_sides(self._joint, query)
+        found = self.source.ask(name, query.sets, query.quantity, query.t, query.side)
+        return None if found is None else _possible(rows(len(query.t), *found), query.quantity, query.log)
+
+    def _joint_in_other_scale(self, query: Query) -> Array | None:
+        found = self._joint(query._replace(log=not query.log))
+        return None if found is None else (logarithm if query.log else exponential)(found)
+
+    def _conditional(self, query: Query) -> Array | None:
+        """From the chance of a side and the law of the time given it."""
+        if not self.source.conditional:
+            return None
+        if query.either_side:
+            return self._sum_of_sides(self._conditional, query)
+        chance = self.whole.chance(query.side, query.sets, query.log)
+        out = np.where(chance[1] < np.inf, zeros(1, query.log), chance)
+        for side in self.source.sides:
+            index = np.flatnonzero((query.side == side) & (chance[0] > out[0]))
+            if not len(index):
+                continue
+            part, factor = query.take(index)._replace(side=side), chance[:, index]
+            if query.log:
+                out[:, index] = factor + refined(part, [self._given_logs, self._tail_logs], self._bounds)
+            else:
+                values, errors = refined(part, [self._given], self._bounds)
+                out[:, index] = factor[0] * values, factor[0] * errors + factor[1] * values
+        return out
+
+    def _given(self, query: Query) -> Array | None:
+        source = self.source
+        if source.by_formulas:
+            formula = partial(from_formula, quantity=query.quantity, t=query.t, side=query.side)
+            found = source.attempt(formula, query.sets)
+        elif (found := self._all_three(query)) is not None:
+            found = found[:, ROWS[query.quantity]].copy()
+        return None if found is None else _possible(found, query.quantity, False)
+
+    def _all_three(self, query: Query) -> Array | None:
+        """`_estimate`, remembered, since callers often want another of its rows at the same times."""
+        last = self._last
+        if last and last[1] == query.side and not self.source.many and np.array_equal(last[0], query.t):
+            return last[2]
+        found = self.source.ask("_estimate", query.sets, query.t, query.side)
+        self._last = None if found is None else (query.t, query.side, np.asarray(found))
+        return None if found is None else np.asarray(found)
+
+    def _given_logs(self, query: Query) -> Array | None:
+        return None if (found := self._given(query)) is None else logarithm(found)
+
+    def _tail_logs(self, query: Query) -> Array | None:
+        if self.source.many or not gives(self.source.law, "_log_laplace"):
+            return None
+        inverse = self.source.inverse
+        found = self.source.attempt(
+            lambda _: inverse(query.side).tail_logs(query.quantity, query.t), query.sets
+        )
+        return None if found is None else _possible(found, query.quantity, True)
+
+    def _chance_less_cdf(self, query: Query) -> Array | None:
+        if query.quantity != "sf" or self.source.conditional:
+            return None
+        return self._less_cdf(self.whole.chance(query.side, query.sets), query)
+
+    def _one_less_cdf(self, query: Query) -> Array:
+        return self._less_cdf(rows(len(query.t), 1.0, 0.0), query)
+
+    def _less_cdf(self, whole: Array, query: Query) -> Array:
+        values, errors = self.estimate(query._replace(quantity="cdf", log=False))
+        found = np.array([whole[0] - values, whole[1] + errors + ROUNDING * values])
+        found = in_range(found, 0.0, 1.0)
+        return logarithm(found) if query.log else found
+
+    def _sf_and_escapes(self, query: Query) -> Array:
+        terms = self.estimate(query._replace(quantity="sf")), self.whole.never(query.sets, query.log)
+        return total(np.stack(terms, axis=1), query.log)
+
+    def _sum_of_sides(self, route: Callable[[Query], Array | None], query: Query) -> Array | None:
+        terms = []
+        for side in self.source.sides:
+            if (term := route(query._replace(side=side))) is None:
+                return None
+            terms.append(term)
+        return terms[0] if len(terms) == 1 else total(np.stack(terms, axis=1), query.log)
+
+
+def _possible(estimate: Array, quantity: str, log: bool) -> Array:
+    most = _LARGEST if quantity == "pdf" else 0.0 if log else 1.0
+    return in_range(estimate, -np.inf if log else 0.0, most)
