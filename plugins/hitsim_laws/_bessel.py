@@ -12,13 +12,26 @@ import attrs
 import numpy as np
 from scipy.special import gammaln, ive, jv
 
-from hitsim import Array, Law, Problem
+from hitsim import Array
+from hitsim_laws import _bessel_functions
 from hitsim_laws._canonical import CanonicalLaw
+from hitsim_laws._elementwise import EPS
+from hitsim_laws._interval import Interval
+from hitsim_laws._series import faded_sums
 
-_TERMS = 40
+_LEAST_DIM, MOST_DIM = 1e-2, 1e4
+"""Below this range nu + 1 loses its digits, and above it SciPy's Bessel functions do."""
+_LOW_DIM = 30
+"""Up to here the log of the paper's transform is not a difference of large logs."""
+_IN_RANGE = 640
+"""A Bessel function whose log is larger in size is too near to underflow or overflow."""
+_DIED_AWAY = 42.0
+"""The series is used only where its last term is this many e-folds under its first."""
+_NOISE = 1e-14
+"""The relative error of SciPy's J, for each unit of the dimension beyond the first ten."""
 
 
-@attrs.frozen(slots=False, repr=False)
+@attrs.frozen(slots=False, repr=False, eq=False)
 class BesselLevelLaw(CanonicalLaw):
     """With nu = dim / 2 - 1, the start x, the level L and the zeros j of J_nu:
 
@@ -26,16 +39,12 @@ class BesselLevelLaw(CanonicalLaw):
     P(T > t) = sum of 2 (L / x)**nu J_nu(j x / L) / (j J_(nu + 1)(j)) exp(-j**2 t / (2 L**2)).
     """
 
-    priority = 0.0
+    priority = -0.5
 
     @classmethod
-    def match(cls, problem: Problem) -> Law | None:
-        motion = problem.motion
-        # Below this range nu + 1 loses its digits, and above it SciPy's Bessel functions do.
-        if motion is None or motion.dim is None or motion.reversion or not 1e-2 <= motion.dim <= 1e4:
-            return None
-        lower, _, upper = problem.levels()
-        return super().match(problem) if lower == -np.inf and upper < np.inf else None
+    def _serves(cls, interval: Interval) -> bool:
+        plain = interval.dim is not None and _LEAST_DIM <= interval.dim <= MOST_DIM and not interval.reversion
+        return plain and interval.lower.gap == np.inf and interval.upper.is_hit
 
     @property
     def _parameters(self) -> tuple[float, float, float, float]:
@@ -52,7 +61,7 @@ class BesselLevelLaw(CanonicalLaw):
         power = (
             order * np.log(level / start) if start else order * np.log(level * root / 2) - gammaln(order + 1)
         )
-        in_range = np.abs(np.log(np.abs([top, bottom]))).max(axis=0) < 640
+        in_range = np.abs(np.log(np.abs([top, bottom]))).max(axis=0) < _IN_RANGE
         return np.where(in_range, power + np.log(top) - np.log(bottom) - gap * root.real, np.nan)
 
     def _laplace(self, s: Array, side: int) -> Array:
@@ -64,7 +73,7 @@ class BesselLevelLaw(CanonicalLaw):
     def _log_laplace(self, s: Array, side: int) -> Array:
         # Inversion needs the logarithm to nearly all of its digits, which a difference of large ones lacks.
         dim, start, _, gap = self._parameters
-        logs = self._formula(s) if dim < 30 and start < 9 * gap else np.full(len(s), np.nan + 0j)
+        logs = self._formula(s) if dim < _LOW_DIM and start < 9 * gap else np.full(len(s), np.nan + 0j)
         if np.any(lost := ~(logs.real < -1)):
             logs[lost] = super()._log_laplace(s[lost], side)
         return logs
@@ -74,53 +83,39 @@ class BesselLevelLaw(CanonicalLaw):
         """Each term's rate, and its coefficient as the log of a scale, a factor and that factor's error."""
         dim, start, level, _ = self._parameters
         order = dim / 2 - 1
-        zeros = _zeros(order)
+        zeros = _bessel_functions.zeros(order)
         logs = np.log(2 / zeros)
         if start:
             z = zeros * (start / level)
             logs, factors = logs + order * np.log(level / start), jv(order, z)
             sizes = np.abs(factors) + z * np.abs(jv(order + 1, z))
-            sizes[~(sizes > 1e-280)] = np.inf
+            sizes[~(np.log(sizes) > -_IN_RANGE)] = np.inf
         else:
             logs = logs + order * np.log(zeros / 2) - gammaln(order + 1)
-            factors = sizes = np.ones(_TERMS)
+            factors = sizes = np.ones(len(zeros))
         slopes = jv(order + 1, zeros)
-        return (zeros / level) ** 2 / 2, logs, factors / slopes, 1e-14 * (10 + dim) * sizes / np.abs(slopes)
+        return (zeros / level) ** 2 / 2, logs, factors / slopes, _NOISE * (10 + dim) * sizes / np.abs(slopes)
 
-    def _estimate(self, t: Array, side: int) -> Array:
-        rates, logs, factors, slack = self._series
-        out = np.empty((2, 3, len(t)))
-        for at in range(0, len(t), 4096):
-            part = slice(at, at + 4096)
-            terms = np.exp(logs[:, None] - np.multiply.outer(rates, t[part]))
-            pdf, sf, pdf_error, sf_error = np.array([factors * rates, factors, slack * rates, slack]) @ terms
-            # The series is used only where its last term has died away.
-            unfinished = np.where(terms[-1] <= 1e-18 * terms[0], 0.0, np.inf)
-            out[:, :, part] = [[pdf, 1 - sf, sf], np.array([pdf_error, sf_error, sf_error]) + unfinished]
-        if np.any(rough := ~np.all(out[1] <= 1e-10 * out[0], axis=0)):
-            out[:, :, rough] = super()._estimate(t[rough], side)
-        return out
+    def _log_series(self, t: Array, side: int, integrated: bool) -> tuple[Array, Array]:
+        return self.log_discounted(t, integrated, 0.0)
+
+    def log_discounted(self, t: Array, integrated: bool, discount: float) -> tuple[Array, Array]:
+        """`_log_series` for the density times exp(-discount t)."""
+        own, logs, factors, slack = self._series
+        rates = own + discount
+        sizes = np.exp(logs - logs[0]) * (own / rates if integrated else own)
+        total, noise = faded_sums(rates, np.array([factors, slack]) * sizes, t)
+        finished = logs[-1] - logs[0] - (rates[-1] - rates[0]) * t < -_DIED_AWAY
+        errors = noise / total + 10 * EPS * (rates[0] * t + abs(logs[0]))
+        return logs[0] - rates[0] * t + np.log(total), np.where(finished, errors, np.inf)
 
     def _decay(self) -> float:
-        return float(self._series[0][0]) * (1 - 1e-9)
+        return float(self._series[0][0]) * (1 - 1e-12)
+
+    def _mean(self, side: int) -> float:
+        return self._moments(side)[0]
 
     def _moments(self, side: int) -> tuple[float, float]:
         dim, start, level, gap = self._parameters
         mean = gap * (level + start) / dim
         return mean, 2 * mean * (level**2 + start**2) / (dim * (dim + 2))
-
-
-def _zeros(order: float) -> Array:
-    """The first zeros of J_order, for any order > -1."""
-    # The first is above both the order and sqrt(order + 1), and no two are within a step.
-    step = max(1.0, np.cbrt(order) / 4) / 2
-    grid = max(order, np.sqrt(order + 1)) + step * np.arange(16 * _TERMS)
-    low = grid[np.flatnonzero(np.diff(jv(order, grid) > 0))[:_TERMS]]
-    rising = jv(order, low) <= 0
-    for _ in range(6):
-        step /= 2
-        low = low + step * ((jv(order, low + step) <= 0) == rising)
-    zeros = low + step / 2
-    for _ in range(4):
-        zeros = zeros - 1 / (order / zeros - jv(order + 1, zeros) / jv(order, zeros))
-    return zeros

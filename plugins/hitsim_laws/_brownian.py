@@ -1,168 +1,260 @@
-"""Brownian motion with a constant drift, against a line or between two levels."""
+"""Brownian motion with a constant drift, against one straight line or between two. Both laws take arrays."""
 
 from __future__ import annotations
 
+from abc import abstractmethod
+from functools import cached_property
+
 import attrs
 import numpy as np
-from scipy.special import erfc, erfcx, expm1, exprel, log1p
 
-from hitsim import Array, Law, Problem
-from hitsim_laws._gaps import gaps
+from hitsim import Array, Coordinate, Law, Problem, Process, Values
+from hitsim_laws import _inverse_gaussian
+from hitsim_laws._elementwise import EPS, cut, log_complement
+from hitsim_laws._exit import Exit
+from hitsim_laws._exit_moments import moments
+from hitsim_laws._lines import Lines
+from hitsim_laws._restored import Restored
+from hitsim_laws._strip import log_clear_bridge
+
+_REACH = 8.0
+"""A normal law has under 1e-14 of its mass beyond this many standard deviations."""
+_SERIES_ERROR = 1e-12
+"""The relative error of an integral of the image series, whose pairs may cancel in three digits."""
 
 
-def _drift(problem: Problem) -> float | None:
-    """The canonical drift of a scalar Brownian motion, or None for any other motion."""
-    motion = problem.motion
-    if motion is None or problem.spatial or motion.dim is not None or motion.reversion:
-        return None
-    return float(motion.drift)
+class StraightLaw(Restored, Law):
+    """What the laws of one line and of two share: the density of the paths that have hit neither.
+
+    Attributes:
+        process: The process, whose own coordinate the killed density is given in.
+    """
+
+    priority = 0.0
+    process: Process | None
+
+    @abstractmethod
+    def _room(self, t: Values) -> tuple[Values, Values]:
+        """The distances from the mean path down to the lower line and up to the upper one."""
+
+    @abstractmethod
+    def _log_clear(self, below: Array, above: Array, t: Array) -> Array:
+        """The log of the chance that a path which ends so far from the lines has touched neither."""
+
+    def log_killed(self, noise: Array, t: Array) -> Array:
+        """The log of the killed density, for the unit motion at `noise` above its mean path."""
+        below, above = self._room(t)
+        below, above = below + noise, above - noise
+        free = -noise * (noise / t) / 2 - np.log(2 * np.pi * t) / 2
+        return np.where((below > 0) & (above > 0), free + self._log_clear(below, above, t), -np.inf)
+
+    def _killed(self, x: Array, t: Array) -> tuple[Array, Values]:
+        place = self._coordinate()
+        noise = place.sign * (place.inside(x) - place.inside(place.process.x0) - place.drift * t)
+        density = np.exp(self.log_killed(noise, t)) * place.process.stretch(x, x)[0]
+        density = np.where((x > place.low) & (x < place.high), density, 0.0)
+        blur = EPS * (np.abs(noise) + np.abs(place.drift) * t) * (np.abs(noise) / t + 1 / np.sqrt(t))
+        return density, np.where(density > 0, density * (_SERIES_ERROR + blur), 0.0)
+
+    def _killed_range(self, t: Array) -> tuple[Values, Values]:
+        place, (below, above) = self._coordinate(), self._room(t)
+        # Once the mean path is past a line, the survivors crowd against that line.
+        reach = np.hypot(np.clip(0.0, -below, above), _REACH * np.sqrt(t))
+        mean = place.inside(place.process.x0) + place.drift * t
+        low, high = -np.minimum(below, reach), np.minimum(above, reach)
+        return place.outside(mean + place.sign * low), place.outside(mean + place.sign * high)
+
+    def _coordinate(self) -> Coordinate:
+        if self.process is None:
+            raise NotImplementedError
+        return Coordinate(self.process, self.process.motion())
 
 
-@attrs.frozen
-class BrownianLineLaw(Law):
-    """One straight barrier `gap` away, which a unit Brownian motion approaches at the rate `speed`.
+@attrs.frozen(slots=False, eq=False)
+class BrownianLineLaw(StraightLaw):
+    """One straight barrier `gap` away on `side`, which a unit Brownian motion nears at the rate `speed`.
 
     Given a hit, the time is inverse Gaussian with the same gap and the size of that speed.
     """
 
-    priority = 0.0
+    understands = frozenset({"arrays", "reflecting"})
 
-    gap: float
-    speed: float
-    side: int
+    gap: Values
+    speed: Values
+    side: Values
+    process: Process | None = attrs.field(default=None, repr=False)
 
     @classmethod
     def match(cls, problem: Problem) -> Law | None:
-        drift, process = _drift(problem), problem.process
-        if drift is None or len(found := gaps(problem)) != 1:
+        lines = Lines.of(problem)
+        return None if lines is None else cls.of(lines, problem.process)
+
+    @classmethod
+    def of(cls, lines: Lines, process: Process | None = None) -> BrownianLineLaw | None:
+        """The law of lines of which at most one is within reach."""
+        gap = np.minimum(lines.below, lines.above)
+        if np.any(np.maximum(lines.below, lines.above) < np.inf):
             return None
-        ((sign, (gap, barrier)),) = found.items()
-        side, speed = sign * problem.orientation, sign * drift
-        if not problem.constant:
-            # A line stays straight only under an affine change of space, which leaves no finite
-            # barrier out of reach.
-            slopes = barrier.slopes(np.float64(0.0), np.float64(gap))
-            ends = (
-                np.clip(process.from_canonical(np.float64(end)), -1e140, 1e140) for end in (-np.inf, np.inf)
-            )
-            least, most = process.stretch(*ends)
-            if not (slopes.min_slope == slopes.max_slope and slopes.until == np.inf and least == most):
-                return None
-            speed -= side * float(slopes.min_slope * most)
-        return cls(gap, speed, side)
+        upper = lines.above < np.inf
+        upper = upper.flat[0] if upper.all() or not upper.any() else upper
+        speed = np.where(upper, lines.drift - lines.upper_slope, lines.lower_slope - lines.drift)
+        return cls(gap, speed[()], 2 * upper - 1, process)
 
-    def _chances(self) -> tuple[float, float, float]:
-        exponent = 2 * self.gap * min(self.speed, 0.0)
-        hit, never = np.exp(exponent), abs(np.expm1(exponent))
-        return (0.0, never, hit) if self.side > 0 else (hit, never, 0.0)
+    def _can_hit(self, side: int) -> bool:
+        return bool(np.any((self.side == side) & (self.gap < np.inf)))
 
-    def _scores(self, t: Array) -> tuple[Array, Array]:
-        """How far the mean path is past the barrier, and how much further past its mirror image."""
-        root = np.sqrt(t) * np.sqrt(2)
-        return (abs(self.speed) * t - self.gap) / root, 2 * self.gap / root
+    def _log_chance(self, side: int) -> Values:
+        hit = np.where(self.gap < np.inf, 2 * self.gap * np.minimum(self.speed, 0.0), -np.inf)
+        return np.where(self.side == side, hit, -np.inf) if side else log_complement(hit)
 
-    def _pdf(self, t: Array, side: int) -> Array:
-        return np.exp(np.log(self.gap / np.sqrt(2 * np.pi)) - 1.5 * np.log(t) - self._scores(t)[0] ** 2)
+    def _chances(self) -> tuple[Values, Values, Values]:
+        lower, never, upper = (np.exp(self._log_chance(side)) for side in (-1, 0, 1))
+        return lower, never, upper
 
-    def _cdf(self, t: Array, side: int) -> Array:
-        past, further = self._scores(t)
-        return (erfc(-past) + np.exp(-(past**2)) * erfcx(past + further)) / 2
-
-    def _sf(self, t: Array, side: int) -> Array:
-        past, further = self._scores(t)
-        weight = np.exp(-(past**2))
-        sf = erfc(past) - weight * erfcx(past + further)
-        # Where the two terms cancel, integrate the derivative of erfcx between their arguments.
-        close = (further < 0.01) & (weight > 0)
-        z = past[close] + further[close] * (1 + np.sqrt(0.6) * np.array([[-1], [0], [1]])) / 2
-        slope = np.array([5, 8, 5]) / 9 @ (1 / np.sqrt(np.pi) - z * erfcx(z))
-        sf[close] = weight[close] * further[close] * slope
-        return sf / 2
+    def _log_hits(self, quantity: str, t: Array, side: Values) -> tuple[Array, Values]:
+        gap, speed = self.gap, self.speed
+        if quantity == "pdf":
+            logs = _inverse_gaussian.log_pdf(gap, speed, t)
+        else:
+            before, after = _inverse_gaussian.log_tails(gap, np.abs(speed), t)
+            logs = 2 * gap * np.minimum(speed, 0.0) + (before if quantity == "cdf" else after)
+        possible = (self.side == side) & (gap < np.inf)
+        if quantity == "survival":
+            logs, possible = np.logaddexp(np.where(gap < np.inf, logs, -np.inf), self._log_chance(0)), True
+        errors = _errors(logs, quantity, gap, speed, t)
+        if np.all(possible & (gap < np.inf)):
+            return logs, errors
+        return np.where(possible, logs, -np.inf), np.where(possible & (gap < np.inf), errors, 0.0)
 
     def _laplace(self, s: Array, side: int) -> Array:
-        root = np.sqrt(s) * np.sqrt(2)
-        return np.exp(-self.gap * root * (root / (np.hypot(self.speed, root) + abs(self.speed))))
+        return np.exp(-self.gap * _hastened(self.speed, s))
 
-    def _moments(self, side: int) -> tuple[float, float]:
+    def _moments(self, side: int) -> tuple[Values, Values]:
         speed = np.abs(self.speed)
         return self.gap / speed, self.gap / speed**3
 
+    def _typical_time(self) -> Values:
+        return np.where(self.gap < np.inf, self.gap / (np.abs(self.speed) + 1 / self.gap), 1.0)
 
-@attrs.frozen
-class BrownianCorridorLaw(Law):
-    """A unit Brownian motion with `drift`, between levels `below` and `above` away from its start."""
+    def _room(self, t: Values) -> tuple[Values, Values]:
+        left = self.gap - self.speed * t
+        return np.where(self.side < 0, left, np.inf), np.where(self.side > 0, left, np.inf)
 
-    priority = 0.0
+    def _log_clear(self, below: Array, above: Array, t: Array) -> Array:
+        return log_complement(-2 * self.gap * np.minimum(below, above) / t)
 
-    drift: float
-    below: float
-    above: float
+
+@attrs.frozen(slots=False, eq=False)
+class BrownianCorridorLaw(StraightLaw):
+    """A unit Brownian motion between two lines that are parallel, meet or part. The fields are `Lines`'."""
+
+    understands = frozenset({"arrays"})
+
+    drift: Values
+    below: Values
+    above: Values
+    lower_slope: Values = 0.0
+    upper_slope: Values = 0.0
+    process: Process | None = attrs.field(default=None, repr=False)
 
     @classmethod
     def match(cls, problem: Problem) -> Law | None:
-        drift, sign = _drift(problem), problem.orientation
-        if drift is None or not problem.constant or len(found := gaps(problem)) != 2:
+        lines = Lines.of(problem)
+        return None if lines is None else cls.of(lines, problem.process)
+
+    @classmethod
+    def of(cls, lines: Lines, process: Process | None = None) -> BrownianCorridorLaw | None:
+        """The law of lines that are both within reach."""
+        if not np.max(lines.below) + np.max(lines.above) < np.inf:
             return None
-        return cls(sign * drift, found[-sign][0], found[sign][0])
+        return cls(lines.drift, lines.below, lines.above, lines.lower_slope, lines.upper_slope, process)
 
-    def _chances(self) -> tuple[float, float, float]:
-        width, rate = self.below + self.above, -2 * abs(self.drift)
+    def _exit(self, side: Values) -> Exit:
+        if not np.ndim(side):
+            return self._exits[int(side)]
+        # Arithmetic is faster than a choice by a random mask, and as exact.
+        upper = (side > 0).astype(float)
+        lower, width = 1 - upper, self.below + self.above
+        below, above, closing = self.below / width, self.above / width, self.lower_slope - self.upper_slope
+        speed = side * (self.drift - (upper * self.upper_slope + lower * self.lower_slope))
+        return Exit(
+            upper * above + lower * below, upper * below + lower * above, speed * width, closing * width
+        )
 
-        def chance(toward: float, gap: float, other: float) -> float:
-            return (
-                np.exp(2 * gap * min(toward, 0.0))
-                * other
-                * exprel(rate * other)
-                / (width * exprel(rate * width))
-            )
+    @cached_property
+    def _exits(self) -> dict[int, Exit]:
+        width = np.add(self.below, self.above)
+        below, above, closing = self.below / width, self.above / width, self.lower_slope - self.upper_slope
+        return {
+            -1: Exit(below, above, (self.lower_slope - self.drift) * width, closing * width),
+            1: Exit(above, below, (self.drift - self.upper_slope) * width, closing * width),
+        }
 
-        return chance(-self.drift, self.below, self.above), 0.0, chance(self.drift, self.above, self.below)
+    def _log_chance(self, side: int) -> Values:
+        if side:
+            return np.minimum(self._exits[side].log_chance, 0.0)
+        # To escape is to be a bridge of endless duration, whose end leaves each line at a steady rate.
+        away = self.drift - self.lower_slope, self.upper_slope - self.drift
+        escapes = (away[0] > 0) & (away[1] > 0) & np.ones(np.shape(self.below + self.above), bool)
+        logs = np.full(escapes.shape, -np.inf)
+        if len(index := np.flatnonzero(escapes)):
+            start = cut(self.below, index), cut(self.above, index)
+            logs.flat[index] = log_clear_bridge(start, (cut(away[0], index), cut(away[1], index)), 1.0)
+        return logs
 
-    def _log_laplace(self, s: Array, side: int) -> Array:
-        # sinh(q other) / sinh(q width), with q**2 = drift**2 + 2 s, over its value at s = 0.
-        gap, other = (self.above, self.below) if side > 0 else (self.below, self.above)
-        width, speed = gap + other, abs(self.drift)
+    def _chances(self) -> tuple[Values, Values, Values]:
+        lower, never, upper = (np.exp(self._log_chance(side)) for side in (-1, 0, 1))
+        return lower, never, upper
 
-        def images(q: Array) -> Array:
-            q = np.where(q == 0, 1e-30 / width, q)
-            if other < gap:
-                return np.log(expm1(-2 * q * other) / expm1(-2 * q * width))
-            return log1p(-np.exp(-2 * q * other) * expm1(-2 * q * gap) / expm1(-2 * q * width))
+    def _log_hits(self, quantity: str, t: Array, side: Values) -> tuple[Array, Values]:
+        if quantity == "survival":
+            (lower, first), (upper, second) = (self._log_hits("sf", t, each) for each in (-1, 1))
+            logs = np.logaddexp(np.logaddexp(lower, upper), self._log_chance(0))
+            return logs, first * np.exp(lower - logs) + second * np.exp(upper - logs) + EPS
+        way, unit = self._exit(side), (self.below + self.above) ** 2
+        t = t / unit
+        if quantity == "pdf":
+            logs = way.log_pdf(t) - np.log(unit)
+            return logs, _errors(logs, quantity, way.gap, way.speed, t)
+        logs = way.log_cdf(t) if quantity == "cdf" else way.log_sf(t)
+        return logs, _errors(logs, quantity, way.gap, way.speed, t) + _SERIES_ERROR * (1 + np.abs(logs))
 
-        q = np.sqrt(speed**2 + 2 * s)
-        return images(q) - images(np.array(speed + 0j)) - 2 * s / (q + speed) * gap
+    def _laplace(self, s: Array, side: int) -> Array:
+        # The density depends on the speed only through exp(gap speed - speed**2 t / 2).
+        way = self._exits[side]
+        gain = _hastened(way.speed, s * (self.below + self.above) ** 2)
+        toward = attrs.evolve(way, speed=np.abs(way.speed))
+        faster = attrs.evolve(way, speed=toward.speed + gain)
+        return np.exp(faster.log_chance - toward.log_chance - way.gap * gain)
 
-    def _estimate(self, t: Array, side: int) -> Array:
-        gap, other = (self.above, self.below) if side > 0 else (self.below, self.above)
-        width, speed = gap + other, abs(self.drift)
-        # sinh(speed other) / sinh(speed width), over exp(-speed gap).
-        total = other * exprel(-2 * speed * other) / (width * exprel(-2 * speed * width))
-        out, early = np.zeros((2, 3, len(t))), t < width**2 / 4
+    def _moments(self, side: int) -> tuple[Values, Values]:
+        way, unit = self._exits[side], (self.below + self.above) ** 2
+        mean, variance = moments(way).reshape(2, *np.shape(way.gap + way.speed + way.closing))
+        return mean * unit, variance * unit * unit
 
-        # Early on, the method of images: single barriers, each further off by a reflection.
-        times, series = t[early], np.zeros((2, 3, early.sum()))
-        for n, further in enumerate(2 * np.cumsum([0.0, other, gap, other, gap, other])):
-            signs = np.array([(-1) ** n, 1])[:, None, None]
-            image = BrownianLineLaw(gap + further, speed, side)._estimate(times, side)
-            series += signs * image * (np.exp(-speed * further) / total)
-        series[:, 2] = 1 - series[0, 1], series[1, 1]
-        out[:, :, early] = series
+    def _end(self) -> Values:
+        closing = np.maximum(self.lower_slope - self.upper_slope, 0.0)
+        return (self.below + self.above) / np.abs(closing) if np.any(closing) else np.inf
 
-        # Later, the eigenfunctions.
-        orders = np.arange(1, 8)
-        waves = np.pi * orders / width
-        sines = np.sin(waves * gap) if gap < other else -((-1.0) ** orders) * np.sin(waves * other)
-        rates = (speed**2 + waves**2) / 2
-        terms = np.exp(speed * gap - np.multiply.outer(rates, t[~early]))
-        pdf, sf = np.array([waves * sines, waves * sines / rates]) / (width * total) @ terms
-        slack = 1e-15 * (10 + rates[0] * t[~early])
-        out[:, :, ~early] = [[pdf, 1 - sf, sf], np.array([pdf, sf, sf]) * slack]
+    def _typical_time(self) -> Values:
+        gap = np.minimum(self.below, self.above)
+        fastest = np.maximum(np.abs(self.drift - self.lower_slope), np.abs(self.drift - self.upper_slope))
+        return gap / (fastest + 1 / gap)
 
-        # Beside a barrier, or past the peak of a strong drift, the images cancel.
-        if np.any(rough := ~np.all(out[1] <= 1e-11 * out[0], axis=0)):
-            inverted = super()._estimate(t[rough], side)
-            out[:, :, rough] = np.where(out[1][:, rough] < inverted[1], out[:, :, rough], inverted)
-        return out
+    def _room(self, t: Values) -> tuple[Values, Values]:
+        return self.below + (self.drift - self.lower_slope) * t, self.above + (
+            self.upper_slope - self.drift
+        ) * t
 
-    def _decay(self) -> float:
-        return (self.drift**2 + (np.pi / (self.below + self.above)) ** 2) / 2
+    def _log_clear(self, below: Array, above: Array, t: Array) -> Array:
+        return log_clear_bridge((self.below, self.above), (below, above), t)
+
+
+def _hastened(speed: Values, s: Array) -> Array:
+    """sqrt(speed**2 + 2 s) - |speed|, in a form that neither cancels nor overflows."""
+    root = np.sqrt(s) * np.sqrt(2)
+    return root * (root / (np.hypot(speed, root) + np.abs(speed)))
+
+
+def _errors(logs: Array, quantity: str, gap: Values, speed: Values, t: Array) -> Array:
+    return 20 * EPS * (2 + np.abs(logs)) + _inverse_gaussian.rounding(quantity, gap, speed, t)

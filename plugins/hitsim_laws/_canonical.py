@@ -3,102 +3,198 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Self
 
 import attrs
 import numpy as np
 
-from hitsim import Array, Law, Problem, UnsupportedError
-from hitsim_laws._gaps import gaps
+from hitsim import Array, Coordinate, Law, Problem, Process, UnsupportedError, Values
+from hitsim_laws import _passage_moments, _survivors
+from hitsim_laws._decay import decay
+from hitsim_laws._elementwise import EPS, log_complement
+from hitsim_laws._interval import Interval
+from hitsim_laws._modes import Modes, window
 from hitsim_laws._passage import Passage
+from hitsim_laws._restored import Restored
+from hitsim_laws._series import SeriesLaw, faded_sums
+
+_SIZES = (44, 56)
+"""The sizes of the two bases whose modes are compared."""
+_NOISE = 1e-14
+"""The error of a sum of modes, as a share of the sizes of its terms."""
+_UNSEEN = 1e-200
+"""A smaller chance of escape is hidden by the tiny s at which the chance of a hit is taken."""
 
 
-@attrs.frozen(slots=False, repr=False)
-class CanonicalLaw(Law):
-    """The law from the backward equation, which has a `Passage` for each side that can be hit.
+@attrs.frozen(slots=False, repr=False, eq=False)
+class CanonicalLaw(Restored, SeriesLaw):
+    """The law from the backward equation: a series of modes where that is accurate, and else the inverse
+    of the Laplace transform, which has a `Passage` for each side that can be hit.
 
     Attributes:
         certain: Whether the hit is sure to come.
+        orientation: -1 if the canonical coordinate falls as the process rises.
     """
 
     priority = -1.0
+    understands = frozenset({"reflecting", "absorbing zero"})
 
     description: str
-    passages: dict[int, Passage] = attrs.field(hash=False)
+    passages: dict[int, Passage]
     certain: bool
+    geometry: Interval | None = None
+    process: Process | None = None
+    orientation: int = 1
 
     @classmethod
     def match(cls, problem: Problem) -> Law | None:
-        motion = problem.motion
-        if motion is None or not problem.constant or (motion.dim is not None and motion.dim < 0):
+        interval = Interval.of(problem)
+        if interval is None or not cls._serves(interval):
             return None
-        dim, reversion = None if motion.dim is None else float(motion.dim), float(motion.reversion)
-        distances = {sign: gap for sign, (gap, _) in gaps(problem).items()}
-        if dim is None and not reversion and distances:
-            return None
-        centre = motion.drift / reversion if reversion else 0.0
-        lower, start, upper = (float(level - centre) for level in problem.levels())
-        if dim == 0 and start == 0:
-            distances = {}
-        absorbed = dim == 0 and -1 not in distances
-        passages = {}
-        for sign, gap in distances.items():
-            wall, target = (lower, upper) if sign > 0 else (-upper, -lower)
-            wall, behind = (0.0, start) if absorbed else (wall, distances.get(-sign, np.inf))
-            passages[sign * problem.orientation] = Passage(
-                dim, reversion, wall, sign * start, target, behind, gap
-            )
-        if len(distances) != 1:
-            certain = bool(distances)
-        elif dim is not None and 1 in distances:
-            certain = not absorbed
-        else:
-            certain = reversion > 0 or (reversion == 0 and dim is not None and dim <= 2)
-        return cls(f"{problem.process!r} against {problem.boundary!r}", passages, certain)
+        description = f"{problem.process!r} against {problem.boundary!r}"
+        return cls.of(interval, description, problem.process, problem.orientation)
+
+    @classmethod
+    def of(cls, interval: Interval, description: str, process: Process | None = None, sign: int = 1) -> Self:
+        passages = {side * sign: way for side, way in interval.passages().items()}
+        return cls(description, passages, interval.is_sure, interval, process, sign)
+
+    @classmethod
+    def _serves(cls, interval: Interval) -> bool:
+        # A Brownian motion with no wall has closed forms, which leave nothing to this law.
+        walled = any(end.gap < np.inf and not end.absorbs for end in (interval.lower, interval.upper))
+        return interval.dim is not None or bool(interval.reversion) or walled
 
     def __repr__(self) -> str:
         return f"<law of {self.description}>"
 
+    # Chances and moments
+
+    def _can_hit(self, side: int) -> bool:
+        return side in self.passages
+
+    @property
+    def _has_one_outcome(self) -> bool:
+        return self.certain and len(self.passages) == 1
+
     @cached_property
-    def _log_chances(self) -> dict[int, float]:
-        if self.certain and len(self.passages) == 1:
-            return dict.fromkeys(self.passages, 0.0)
-        logs = {}
-        for side, way in self.passages.items():
-            if way.dim is not None and way.dim and _heavy(way):
-                logs[side] = (2 - way.dim) * np.log1p(way.gap / -way.target)
-                continue
-            # The transform at two tiny values of s, which agree unless the times are beyond floating point.
-            tiny = np.array([1e-250, 1e-240]) / min(max(way.gap**2, 1e-30), 1e30)
-            logs[side], check = np.minimum(way.log_transform(tiny + 0j).real, 0.0)
-            if not abs(np.exp(check) - np.exp(logs[side])) <= 1e-12 * np.exp(check):
-                logs[side] = np.nan
-        total = sum(np.exp(each) for each in logs.values())
+    def _chances_and_means(self) -> dict[int, tuple[float, float]]:
+        """The log of each side's chance, and the mean given it, where there are several outcomes."""
+        found = {side: _passage_moments.chance_and_mean(way) for side, way in self.passages.items()}
+        if len(found) == 2 and self.passages[1].reversion > 0 and np.isnan([*found.values()]).any():
+            sides = self.orientation, -self.orientation
+            rows = _passage_moments.from_a_deep_well(*(self.passages[side] for side in sides))
+            found = {side: (row[0], row[1]) for side, row in zip(sides, rows, strict=True)}
+        total = sum(np.exp(log_chance) for log_chance, _ in found.values())
         if np.isnan(total) or (self.certain and abs(total - 1) > 1e-11):
             raise UnsupportedError(
                 f"the hit of {self.description} is so rare that its time is beyond floating point. "
                 "Move a barrier nearer, or sample with a horizon"
             )
-        return logs
+        return found
+
+    def _log_chance(self, side: int) -> float:
+        if side:
+            if side not in self.passages:
+                return -np.inf
+            return 0.0 if self._has_one_outcome else self._chances_and_means[side][0]
+        return -np.inf if self.certain else self._log_escape
+
+    @cached_property
+    def _log_escape(self) -> float:
+        for side, way in self.passages.items():
+            log_chance = self._log_chance(side)
+            if log_chance < -_UNSEEN:
+                return float(log_complement(log_chance))
+            return _passage_moments.chance_and_mean(way.escape())[0]
+        return 0.0
 
     def _chances(self) -> tuple[float, float, float]:
-        logs = self._log_chances
+        lower, never, upper = (np.exp(self._log_chance(side)) for side in (-1, 0, 1))
         # A chance of escape that underflows still makes the mean infinite.
-        never = 0.0 if self.certain else max(-np.expm1(max(logs.values(), default=-np.inf)), 5e-324)
-        return np.exp(logs.get(-1, -np.inf)), never, np.exp(logs.get(1, -np.inf))
+        return lower, never if self.certain else np.fmax(never, np.finfo(float).smallest_subnormal), upper
+
+    def _mean(self, side: int) -> float:
+        if self._has_one_outcome:
+            return _passage_moments.sure_mean(self.passages[side])
+        return self._chances_and_means[side][1]
+
+    def _moments(self, side: int) -> tuple[float, float]:
+        mean = self._mean(side)
+        if mean == np.inf or self._has_one_outcome:
+            return mean, mean if mean == np.inf else _passage_moments.sure_variance(self.passages[side])
+        if mean > np.sqrt(np.finfo(float).max):
+            return mean, np.inf
+        return mean, super()._moments(side)[1] if self._rate else np.nan
+
+    # The transform
 
     def _log_laplace(self, s: Array, side: int) -> Array:
-        return self.passages[side].log_transform(s) - self._log_chances[side]
+        return self.passages[side].log_transform(s) - self._log_chance(side)
 
     def _decay(self) -> float:
         way = max(self.passages.values(), key=lambda each: each.target)
-        return 0.0 if _heavy(way) else way.decay()
+        return 0.0 if is_descent(way) else decay(way)
 
-    def _moments(self, side: int) -> tuple[float, float]:
-        if _heavy(self.passages[side]):
-            return np.inf, np.inf
-        return super()._moments(side) if self._rate else (np.nan, np.nan)
+    # The series
+
+    def _log_series(self, t: Array, side: int, integrated: bool) -> tuple[Array, Array]:
+        logs = []
+        for modes in self._modes:
+            log_scale, weights = modes.outflow(side * self.orientation)
+            weights = weights / modes.rates if integrated else weights
+            total, sizes = faded_sums(modes.rates, np.array([weights, np.abs(weights)]), t)
+            logs.append(log_scale - modes.rates.min() * t + np.log(total))
+        return logs[1], np.abs(logs[1] - logs[0]) + _NOISE * sizes / total + 10 * EPS * np.abs(logs[1])
+
+    @cached_property
+    def _modes(self) -> list[Modes]:
+        if (interval := self.geometry) is None:
+            raise NotImplementedError
+        bounded = window(interval, np.inf) if interval.reversion > 0 else interval
+        if interval.dim is not None and bounded.lower.gap == np.inf:
+            bounded = attrs.evolve(bounded, lower=attrs.evolve(bounded.lower, level=0.0, gap=interval.start))
+        if any(interval.end(sign).absorbs > bounded.end(sign).absorbs for sign in (-1, 1)):
+            raise NotImplementedError
+        return [Modes(bounded, size) for size in _SIZES]
+
+    # The walks that have not hit yet
+
+    def _placed(self) -> tuple[Interval, Coordinate]:
+        if self.geometry is None or self.process is None:
+            raise NotImplementedError
+        return self.geometry, Coordinate(self.process, self.process.motion())
+
+    def _killed(self, x: Array, t: Array) -> tuple[Array, Values]:
+        interval, place = self._placed()
+        offset, out = place.inside(x) - place.inside(place.process.x0), np.zeros((2, len(t)))
+        inside = (x >= place.low) & (x <= place.high) & (place.process.stretch(x, x)[0] < np.inf)
+        if not interval.is_stuck and np.any(inside := inside & np.isfinite(offset)):
+            out[:, inside] = _survivors.killed(interval, offset[inside], t[inside])
+            out[:, inside] *= place.process.stretch(x[inside], x[inside])[0]
+        return out[0], out[1]
+
+    def _killed_range(self, t: Array) -> tuple[Values, Values]:
+        interval, place = self._placed()
+        parts = [window(interval, each) for each in np.ravel(t).tolist()]
+        ends = place.outside(
+            np.array([[each.end(sign).level for each in parts] for sign in (-1, 1)]) + interval.centre
+        )
+        if not np.isfinite(ends).all():
+            raise NotImplementedError
+        return ends.min(axis=0), ends.max(axis=0)
+
+    def _absorbed(self, t: Array) -> tuple[Values, Values]:
+        interval, place = self._placed()
+        if interval.lower.is_hit or not interval.lower.absorbs:
+            return 0.0, np.nan
+        zero = place.outside(np.float64(0.0))
+        if interval.is_stuck:
+            return 1.0, zero
+        ruin = attrs.evolve(interval, lower=attrs.evolve(interval.lower, is_hit=True))
+        return CanonicalLaw.of(ruin, self.description).cdf(t, side=-1), zero
 
 
-def _heavy(way: Passage) -> bool:
+def is_descent(way: Passage) -> bool:
     """Whether it is a Bessel process on its way down with nothing above, whose tail is a power."""
-    return not way.reversion and way.target <= 0 and way.behind == np.inf
+    return way.dim is not None and not way.reversion and way.target <= 0 and way.behind == np.inf

@@ -326,8 +326,7 @@ def test_a_rare_event():
 
 def test_what_floating_point_cannot_hold_is_refused():
     for call in (
-        hs.law(OU(1, 0, 1, 0), Level(30)).mean,
-        hs.law(OU(1, 0, 1, 0), Corridor(-30, 30)).hit_probability,
+        hs.law(OU(1, 0, 1, 0), Level(30)).median,
         lambda: hs.law(Bessel(2, 2), Level(1)).ppf(0.9999),
         lambda: hs.law(BrownianMotion(1e24), Level(1)).cdf(1e-24),
     ):

@@ -1,0 +1,108 @@
+"""The eigenfunctions of a canonical motion on a bounded interval, by Galerkin's method.
+
+With m the speed density, the killed density is m(y) times the sum of u(start) u(y) exp(-rate t). Each u is
+a polynomial times a `gauge` that makes the problem symmetric. Where the interval ends at the zero of a
+Bessel motion, the polynomial is in y**2. The sum is cheap, and exact to rounding once t is not small.
+Early on, or against a strong drift, it cancels. So each use compares two sizes of the basis.
+"""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+import scipy
+
+from hitsim import Array, Values
+from hitsim_laws._basis import basis
+from hitsim_laws._interval import End, Interval
+
+_REACH = 8.5
+"""A normal law has about 1e-17 of its mass beyond this many standard deviations."""
+_NEAR_ZERO = 0.25
+"""A window that would end within this share of its top from zero takes in zero, whose pole it would feel."""
+_MOST_DIM = 200.0
+"""Beyond this size of the dimension, the polynomials are too large at zero to be summed."""
+_FADED = -700.0
+
+
+class Modes:
+    """The `size` slowest modes of an interval whose ends are both finite.
+
+    Raises:
+        NotImplementedError: If no polynomial suits the interval.
+    """
+
+    def __init__(self, interval: Interval, size: int) -> None:
+        self._interval, lower, upper = interval, interval.lower, interval.upper
+        self._length = length = lower.gap + upper.gap
+        self._from_zero = interval.dim is not None and lower.level == 0
+        # A mode that zero absorbs is y**(2 - dim) times one that it reflects in the dimension 4 - dim.
+        dim = interval.dim or 0.0
+        self._power = 2 - dim if self._from_zero and lower.absorbs else 0.0
+        self._dim = dim + 2 * self._power if self._from_zero else 1.0
+        if not (length < np.inf and self._dim < _MOST_DIM) or (self._power and not upper.absorbs):
+            raise NotImplementedError
+        if self._from_zero:
+            self._basis = basis(size, 0, int(upper.absorbs), self._dim / 2 - 1)
+            _, shares, values, slopes = self._basis.quadrature
+            flux = (slopes * (2 / length**2) + values * interval.reversion) * (length * np.sqrt(shares))
+        else:
+            self._basis = basis(size, int(lower.absorbs), int(upper.absorbs), 0.0)
+            _, shares, values, slopes = self._basis.quadrature
+            flux = slopes / length - values * interval.field.at(lower.level + length * shares)
+        if not np.isfinite(energy := flux @ flux.T).all():
+            raise NotImplementedError
+        self._vectors = np.linalg.eigh(energy)[1].T
+        # As a sum of squares, a small rate keeps its own digits.
+        self.rates = ((self._vectors @ flux) ** 2).sum(axis=1) / 2 + interval.reversion * self._power
+        self._at_start = self._polynomials(lower.gap, upper.gap) * (self._dim / length)
+
+    def outflow(self, sign: int) -> tuple[float, Array]:
+        """The log of a scale, and each mode's weight in the density of the stops at the end `sign`."""
+        gap = self._interval.end(sign).gap
+        if self._from_zero and sign < 0:
+            shares = self._polynomials(0.0, self._length) * (self._power / self._length)
+            return float(self._log_gauge(-gap, self._length)), self._at_start * shares / 2
+        slopes = self._vectors @ self._basis.slopes(float(sign > 0)) * (1 + self._from_zero) / self._length
+        return float(self._log_gauge(sign * gap, self._length)), -sign * self._at_start * slopes / 2
+
+    def killed(self, offset: Array, t: Array) -> tuple[Array, Array]:
+        """The killed density at `offset` from the start, and the sum of the sizes of its terms."""
+        below, above = self._interval.lower.gap + offset, self._interval.upper.gap - offset
+        slowest = self.rates.min()
+        fades = np.exp(np.maximum(np.multiply.outer(slowest - self.rates, t), _FADED))
+        terms = self._at_start[:, None] * self._polynomials(below, above) * fades
+        scale = np.exp(self._log_gauge(offset, below) - slowest * t)
+        return scale * terms.sum(axis=0), scale * np.abs(terms).sum(axis=0)
+
+    def _polynomials(self, below: Values, above: Values) -> Array:
+        left, right = below / self._length, above / self._length
+        shares = (left * left, right * (1 + left)) if self._from_zero else (left, right)
+        return self._vectors @ self._basis.at(*shares)
+
+    def _log_gauge(self, offset: Values, height: Values) -> Values:
+        """log(m(y) gauge(y) gauge(start)) at `offset` from the start, with y's powers taken at `height`."""
+        interval = self._interval
+        if not self._from_zero:
+            return interval.field.integral(interval.start, offset)
+        logs = -interval.reversion * offset * (interval.start + offset / 2)
+        logs += scipy.special.xlogy(self._dim - self._power - 1, height / self._length)
+        return logs + self._power * np.log(interval.start / self._length) if self._power else logs
+
+
+def window(interval: Interval, t: float) -> Interval:
+    """The part of the interval that the motion can reach by `t`. An end that is cut short reflects."""
+    reversion, start, dim = interval.reversion, interval.start, interval.dim
+    variance = -np.expm1(-2 * reversion * t) / (2 * reversion) if reversion else t
+    moved = start * np.expm1(-reversion * t) if reversion else interval.drift * t
+    down, up = max(-moved, 0.0), max(moved, 0.0)
+    if dim is not None:
+        up += np.hypot(start + up, np.sqrt(max(dim, 0.0) * variance)) - (start + up)
+        down = start - np.sqrt(max((start - down) ** 2 - max(1 - dim, 0.0) * variance, 0.0))
+    down, up = (float(each + _REACH * np.sqrt(variance)) for each in (down, up))
+    upper = interval.upper if interval.upper.gap <= up else End(start + up, up, False, False)
+    if dim is not None and start - down < _NEAR_ZERO * upper.level:
+        lower = interval.lower if interval.lower.gap < np.inf else End(0.0, start, False, False)
+    else:
+        lower = interval.lower if interval.lower.gap <= down else End(start - down, down, False, False)
+    return attrs.evolve(interval, lower=lower, upper=upper)
