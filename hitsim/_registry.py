@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import re
+import sys
 import threading
 import warnings
 from collections.abc import Iterable
@@ -95,36 +96,59 @@ def _load(point: EntryPoint) -> Plugin:
     return attrs.evolve(plugin, entries=entries)
 
 
+def _being_imported(point: EntryPoint) -> bool:
+    """Whether the plugin's own import is what asks, so that its hooks may not be defined yet."""
+    parts = point.module.split(".")
+    modules = (sys.modules.get(".".join(parts[: length + 1])) for length in range(len(parts)))
+    return any(getattr(getattr(each, "__spec__", None), "_initializing", False) for each in modules)
+
+
+def _order(point: EntryPoint) -> tuple[str, str, str]:
+    return point.name, _distribution(point), point.value
+
+
 class Registry:
+    """A plugin may use it while it is being imported: the others are then loaded first."""
+
     def __init__(self) -> None:
         self._lock = threading.RLock()
-        self._plugins: list[Plugin] | None = None
+        self._waiting: list[EntryPoint] | None = None
+        self._plugins: list[Plugin] = []
         self._by_hand: list[Entry] = []
+        self._by_kind: dict[Kind, list[Entry]] = {}
 
     def plugins(self) -> list[Plugin]:
         """The installed plugins, loaded at the first call, in sorted order."""
         with self._lock:
-            if self._plugins is None:
-                # Set first, for a plugin that uses the registry while it is imported.
-                self._plugins = loaded = []
+            if self._waiting is None:
+                self._waiting = sorted(entry_points(group="hitsim"), key=_order)
+            failed = []
+            while point := next((each for each in self._waiting if not _being_imported(each)), None):
+                # By identity, as two distributions may have equal entry points.
+                self._waiting = [each for each in self._waiting if each is not point]
                 try:
-                    points = entry_points(group="hitsim")
-                    for point in sorted(
-                        points, key=lambda each: (each.name, _distribution(each), each.value)
-                    ):
-                        loaded.append(_load(point))
+                    plugin = _load(point)
                 except BaseException:
-                    self._plugins = None
+                    self._waiting.insert(0, point)
                     raise
-                for plugin in loaded:
-                    if plugin.error:
-                        message = f"hitsim plugin {plugin.name!r} of {plugin.distribution} failed to load"
-                        warnings.warn(f"{message}: {plugin.error}", PluginWarning, stacklevel=2)
+                self._plugins = sorted(
+                    [*self._plugins, plugin], key=lambda each: (each.name, each.distribution)
+                )
+                self._by_kind = {}
+                failed += [plugin] if plugin.error else []
+            for plugin in failed:
+                message = f"hitsim plugin {plugin.name!r} of {plugin.distribution} failed to load"
+                warnings.warn(f"{message}: {plugin.error}", PluginWarning, stacklevel=2)
             return self._plugins
 
     def entries(self, kind: Kind) -> list[Entry]:
-        found = [entry for plugin in self.plugins() for entry in plugin.entries] + self._by_hand
-        return [entry for entry in found if entry.kind == kind]
+        with self._lock:
+            plugins = self.plugins()
+            if kind not in self._by_kind:
+                self._by_kind[kind] = [
+                    entry for each in plugins for entry in each.entries if entry.kind == kind
+                ]
+            return self._by_kind[kind] + [entry for entry in self._by_hand if entry.kind == kind]
 
     def add(self, entry: Entry) -> None:
         with self._lock:
@@ -151,7 +175,10 @@ REGISTRY = Registry()
 def classes(kind: Kind) -> dict[str, Any]:
     """All classes of a kind, by name."""
     entries = REGISTRY.entries(kind)
-    return {name: _unique(entries, name) for name in sorted({entry.name for entry in entries})}
+    found = {entry.name: entry.cls for entry in entries}
+    if len(found) < len(entries):
+        found = {name: _unique(entries, name) for name in found}
+    return dict(sorted(found.items()))
 
 
 def lookup(kind: Kind, name: str) -> Any:

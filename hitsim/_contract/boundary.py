@@ -86,9 +86,9 @@ def loosest_slopes(barrier: Barrier) -> Callable[[Values, Values], Slopes]:
     )
 
 
-def first_slopes(barrier: Barrier) -> Slopes:
+def first_slopes(barrier: Barrier, gap: float = 0.0) -> Slopes:
     with np.errstate(all="ignore"):
-        return barrier.slopes(np.float64(0.0), np.float64(0.0))
+        return barrier.slopes(np.float64(0.0), np.float64(gap))
 
 
 def is_constant(barrier: Barrier) -> bool:
@@ -99,7 +99,7 @@ def never_moves(slopes: Slopes) -> bool:
     return every((slopes.min_slope == 0) & (slopes.max_slope == 0) & (slopes.until == np.inf))
 
 
-def is_steep(barrier: Barrier) -> Values:
-    """Where the barrier starts with an infinite slope."""
-    slopes = first_slopes(barrier)
+def is_steep(barrier: Barrier, gap: float = 0.0) -> Values:
+    """Where the barrier starts with an infinite slope, to a walker at that distance."""
+    slopes = first_slopes(barrier, gap)
     return np.isinf(slopes.min_slope) | np.isinf(slopes.max_slope)

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from hitsim._contract.parameters import Array, Values, parameter
-from hitsim._contract.process import Motion, Process
+from hitsim._contract.process import Around, Process
 
 
 def _name_of(function: object) -> str:
@@ -18,7 +18,7 @@ def _name_of(function: object) -> str:
 
 
 @attrs.frozen
-class Jumps(Process):
+class Jumps(Around):
     """A process that also jumps, at the times of a Poisson process. It is exact if the process is.
 
     A jump past the boundary is a hit where it lands. A jump past a `Reflecting` wall ends on the wall.
@@ -41,34 +41,21 @@ class Jumps(Process):
     @jump.validator
     def _takes_two_arguments(self, _: object, value: Any) -> None:
         try:
-            inspect.signature(value).bind("rng", "x")
+            names = tuple(inspect.signature(value).bind("rng", "x").arguments)
         except ValueError:
-            pass  # Some built-in functions have no signature to check.
+            return  # Some built-in functions have no signature to check.
         except TypeError:
             raise TypeError(
                 "Jumps' jump must be a function that gives the new positions, as in "
                 f"`lambda rng, x: x + rng.normal(size=x.shape)`, not {value!r:.80}"
             ) from None
+        if names == ("x", "rng"):
+            raise TypeError("Jumps' jump must take (rng, x), but it takes (x, rng): swap them")
 
     @property
     def x0(self) -> Values:  # type: ignore[override]
         """The start of the process."""
         return self.process.x0
-
-    def coefficients(self, t: Values, x: Values) -> tuple[Values, Values]:
-        return self.process.coefficients(t, x)
-
-    def motion(self) -> Motion | None:
-        return self.process.motion()
-
-    def to_canonical(self, x: Values) -> Values:
-        return self.process.to_canonical(x)
-
-    def from_canonical(self, y: Values) -> Values:
-        return self.process.from_canonical(y)
-
-    def stretch(self, a: Values, b: Values) -> tuple[Values, Values]:
-        return self.process.stretch(a, b)
 
 
 def split_jumps(process: Process) -> tuple[Process, list[Jumps]]:

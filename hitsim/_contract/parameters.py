@@ -175,6 +175,10 @@ def _fields(obj: object) -> list[tuple[str, Any, int | None]]:
     return [(name, getattr(obj, name), axes) for name, axes in _layout(cls)]
 
 
+def is_parameter(obj: object, name: str) -> bool:
+    return any(field == name and axes is not None for field, _, axes in _fields(obj))
+
+
 def is_vector(obj: object, name: str) -> bool:
     cls: type = type(obj)
     return (name, 1) in _layout(cls)
@@ -290,3 +294,27 @@ def frozen(obj: T, t: Values, rows: Array | None = None) -> T:
     if hasattr(obj, "__attrs_post_init__") and schedules(obj):
         result.__attrs_post_init__()  # type: ignore[attr-defined]
     return result
+
+
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+"""An odd number with irregular bits, 2**64 over the golden ratio."""
+
+
+def fingerprint(objects: tuple[object, ...], extra: Values) -> Array:
+    """A 64-bit hash of each sample's array parameters and of its entry of `extra`."""
+    columns = [extra] if np.ndim(extra) else []
+
+    def collect(value: Array, axes: int) -> Array:
+        lead = value.shape[: value.ndim - axes]
+        columns.extend(np.moveaxis(value.reshape(*lead, math.prod(value.shape[len(lead) :])), -1, 0))
+        return value
+
+    for each in objects:
+        _mapped(each, collect)
+    hashes = np.zeros(1, np.uint64)
+    for column in columns:
+        hashes = (hashes ^ column.view(np.uint64)) * _MIXER
+        hashes ^= hashes >> np.uint64(32)
+        hashes *= _MIXER
+        hashes ^= hashes >> np.uint64(29)
+    return hashes

@@ -18,6 +18,7 @@ from hitsim._contract.parameters import (
     Array,
     Values,
     batch_shapes,
+    fingerprint,
     flat_take,
     flat_values,
     frozen,
@@ -148,6 +149,18 @@ class Problem:
         process, boundary = frozen(self.process, t), frozen(self.boundary, t)
         return attrs.evolve(self, process=process, boundary=boundary, sides=self.sides())
 
+    def labels(self) -> Array:
+        """An integer for each parameter set, equal where the parameters and the horizon are.
+
+        They broadcast to `shape`, and a sample keeps its label in a block and in `select`.
+        """
+        return fingerprint((self.process, self.boundary), self.horizon)
+
+    def select(self, index: int | Array) -> Problem:
+        """The problem of the samples at `index` of the flattened run. An integer gives one parameter set."""
+        part = self._part(index, np.size(index))
+        return part if np.ndim(index) else attrs.evolve(part, shape=())
+
     def relaxations(self) -> float:
         """Roughly how many times 1 / reversion a long walk lasts; 0 if that is few or unknown."""
         return self._relaxations
@@ -197,8 +210,14 @@ class Problem:
 
     @cached_property
     def _steep(self) -> bool:
-        """Whether a barrier starts with an infinite slope."""
-        return not self.constant and any(some(is_steep(each)) for each in self._first.boundary.barriers())
+        """Whether a barrier starts with a slope that no walk from x0 can bound."""
+        if self.constant:
+            return False
+        barriers = self._first.boundary.barriers()
+        return any(
+            some(is_steep(each, np.min(np.abs(each.at(_START) - self.process.x0), initial=np.inf)))
+            for each in barriers
+        )
 
     def _pieces(self) -> Iterator[Problem]:
         """Problems that between them have every parameter set, each small enough to look at whole."""

@@ -77,3 +77,26 @@ class Process(Parametrised, ABC):
         """
         at_a, at_b = (np.divide(1.0, np.abs(self.coefficients(0.0, x)[1])) for x in (a, b))
         return np.minimum(at_a, at_b), np.maximum(at_a, at_b)
+
+
+class Around(Process):
+    """A process that moves as the `process` inside it does."""
+
+    __slots__ = ()
+
+    process: Process
+
+    def coefficients(self, t: Values, x: Values) -> tuple[Values, Values]:
+        return self.process.coefficients(t, x)
+
+    def motion(self) -> Motion | None:
+        return self.process.motion()
+
+    def to_canonical(self, x: Values) -> Values:
+        return self.process.to_canonical(x)
+
+    def from_canonical(self, y: Values) -> Values:
+        return self.process.from_canonical(y)
+
+    def stretch(self, a: Values, b: Values) -> tuple[Values, Values]:
+        return self.process.stretch(a, b)

@@ -25,6 +25,10 @@ def resolve(rng: Any) -> tuple[int, Seed]:
         return rng.entropy, rng
     if rng is None:
         rng = np.random.SeedSequence().entropy
+    if isinstance(rng, np.random.RandomState):
+        # Only from NumPy 2.2 on does `default_rng` take one. Its own stream gives the same key.
+        key = int.from_bytes(rng.bytes(16), "little")
+        return key, root_sequence(key)
     try:
         generator = np.random.default_rng(rng)
     except (TypeError, ValueError) as error:

@@ -9,8 +9,8 @@ import numpy as np
 
 from hitsim._contract.boundary import Barrier, Boundary, Slopes, is_constant, loosest_slopes
 from hitsim._contract.coordinate import EPS
-from hitsim._contract.parameters import Array, Values, parameter
-from hitsim._contract.process import Process
+from hitsim._contract.parameters import Array, Values, is_parameter, parameter, replaced
+from hitsim._contract.process import Around, Process
 from hitsim._contract.region import Region
 
 
@@ -67,33 +67,49 @@ class _ShiftedRegion(Region):
 
 
 @attrs.frozen
-class _ShiftedProcess(Process):
+class _Restarted(Around):
     process: Process
     offset: Values = parameter()
-
-    @property
-    def x0(self) -> Values:  # type: ignore[override]
-        return self.process.x0
+    x0: Values = parameter()
 
     def coefficients(self, t: Values, x: Values) -> tuple[Values, Values]:
         return self.process.coefficients(t + self.offset, x)
 
-    def motion(self) -> None:
-        return None
+
+@attrs.frozen
+class _RestartedInSpace(_Restarted):
+    x0: Values = parameter(vector=True)
 
 
-def shifted(process: Process, boundary: Boundary, offset: Values) -> tuple[Process, Boundary]:
-    """The two from the time `offset` on. What does not depend on time stays as it is."""
-    if not np.any(offset):
-        return process, boundary
+def restarted(process: Process, offset: Values, x: Array) -> Process:
+    """The process from the positions `x` at the time `offset`. It keeps its class wherever it can."""
     # Coefficients that have a motion do not depend on time.
-    if process.motion() is None:
-        process = _ShiftedProcess(process, offset)
+    timeless = process.motion() is not None or not np.any(offset)
+    if timeless and is_parameter(process, "x0"):
+        moved = replaced(process, "x0", x)
+        if _same_equation(process, moved, offset):
+            return moved
+    return (_RestartedInSpace if x.ndim > 1 else _Restarted)(process, offset, x)
+
+
+def _same_equation(process: Process, moved: Process, t: Values) -> bool:
+    """False if the start is a constant of the equation too, as in dX = (x0 - X) dt + dW."""
+    return all(
+        np.array_equal(*np.broadcast_arrays(old, new), equal_nan=True)
+        for x in (moved.x0, np.broadcast_to(process.x0, moved.x0.shape))
+        for old, new in zip(process.coefficients(t, x), moved.coefficients(t, x), strict=True)
+    )
+
+
+def shifted(boundary: Boundary, offset: Values) -> Boundary:
+    """The boundary from the time `offset` on. Constant barriers stay as they are."""
+    if not np.any(offset):
+        return boundary
     if isinstance(boundary, Region):
-        return process, _ShiftedRegion(boundary, offset)
+        return _ShiftedRegion(boundary, offset)
     barriers: list[Any] = [
         each if is_constant(each) else Shifted(each, offset) for each in boundary.barriers()
     ]
     if not any(isinstance(each, Shifted) for each in barriers):
-        return process, boundary
-    return process, barriers[0] if len(barriers) == 1 else _Pair(*barriers)
+        return boundary
+    return barriers[0] if len(barriers) == 1 else _Pair(*barriers)

@@ -11,8 +11,10 @@ from typing import Any, Literal
 
 from hitsim import _registry
 from hitsim._contract.errors import suggestion
+from hitsim._contract.schedule import Schedule
 from hitsim._contract.strategy import StepStrategy
 from hitsim._expression.formula import FUNCTION_NAMES, Formula, constant
+from hitsim._expression.jump_laws import JUMP_LAWS, NamedJump
 from hitsim._expression.syntax import name_of, quoted, tidy, tree
 
 _EXAMPLES = {"process": "Bessel(2.7)", "boundary": "Level(5)"}
@@ -120,10 +122,15 @@ def _value(node: ast.expr) -> Any:
             return tuple(_value(item) for item in items)
         case ast.Lambda():
             return Formula(ast.unparse(node))
+        case ast.Call(func) if name_of(func) in JUMP_LAWS:
+            return NamedJump(ast.unparse(node))
+        case ast.Call(func) if name_of(func) == "Schedule":
+            return _built(Schedule, node)
         case ast.Call(func) if (name := name_of(func)) and name not in FUNCTION_NAMES:
             kinds = _names("process", "boundary")
             if name not in kinds:
-                raise ValueError(f"unknown name {name!r}. {suggestion(name, {*kinds, *FUNCTION_NAMES})}")
+                known = {*kinds, *FUNCTION_NAMES, *JUMP_LAWS, "Schedule"}
+                raise ValueError(f"unknown name {name!r}. {suggestion(name, known)}")
             return _built(_registry.lookup(kinds[name], name), node)
     return _number(node)
 

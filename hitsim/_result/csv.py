@@ -32,9 +32,10 @@ def write_csv(blocks: Iterable[Tabular], file: BinaryIO) -> None:
         size = len(columns["time"])
         if not names:
             names = list(columns)
+            # The writer quotes a name only for the line breaks that it ends its own lines with.
             header = io.StringIO()
-            csv.writer(header, lineterminator="\n").writerow(names)
-            file.write(header.getvalue().encode())
+            csv.writer(header, lineterminator="\r\n").writerow(names)
+            file.write(header.getvalue().removesuffix("\r\n").encode() + b"\n")
         if late := columns.keys() - names:
             raise ValueError(
                 f"strategy {block.strategy!r} first reported {min(late)} after the header was written: "

@@ -14,10 +14,14 @@ from hitsim import _registry
 from hitsim._contract.boundary import Boundary
 from hitsim._contract.parameters import Array
 from hitsim._contract.process import Process
+from hitsim._contract.schedule import Schedule
 from hitsim._expression.formula import Formula
+from hitsim._expression.jump_laws import NamedJump
 from hitsim._result.description import Unavailable, Unsaved, arguments, space_axes
 from hitsim._result.provenance import origins
 
+_SCHEDULE = ("Schedule", "hitsim")
+"""The name and the origin of the one saved class that is neither a process nor a boundary."""
 _DEPTH = 20
 """Beyond this, as in an object that holds itself, only the repr is kept."""
 
@@ -45,7 +49,7 @@ def encode(value: Any, label: str, arrays: dict[str, Array] | None, depth: int =
         )
         arrays[key] = value
         return {"array": key}
-    if isinstance(value, Formula):
+    if isinstance(value, Formula | NamedJump):
         return {"formula": value.source}
     if isinstance(value, Unsaved):
         return {"function" if value.function else "repr": value.text}
@@ -55,9 +59,11 @@ def encode(value: Any, label: str, arrays: dict[str, Array] | None, depth: int =
             return items if isinstance(value, list) else {"tuple": items}
         if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
             return {"dict": each(value)}
-        if isinstance(value, Process | Boundary):
+        if isinstance(value, Process | Boundary | Schedule):
             if isinstance(value, Unavailable):
                 name, origin = value._name, value._origin
+            elif isinstance(value, Schedule):
+                name, origin = _SCHEDULE
             else:
                 name, origin = type(value).__name__, origins(type(value))[0]
             return {
@@ -98,7 +104,7 @@ def decode(data: Any, arrays: dict[str, Array]) -> Any:
             return {key: decode(item, arrays) for key, item in items.items()}
         case {"formula": str(text)}:
             try:
-                return Formula(text)
+                return Formula(text) if text.lstrip().startswith("lambda") else NamedJump(text)
             except ValueError:
                 return Unsaved(text, function=True)
         case {"function": str(text)}:
@@ -110,6 +116,8 @@ def decode(data: Any, arrays: dict[str, Array]) -> Any:
 
 def _rebuilt(name: str, origin: str, given: dict[str, Any]) -> object:
     """An instance of a registered class. Nothing is imported because a file names it."""
+    if (name, origin) == _SCHEDULE:
+        return Schedule(**given)
     entries = _registry.REGISTRY.entries("process") + _registry.REGISTRY.entries("boundary")
     cls = next((each.cls for each in entries if each.name == name and origin in origins(each.cls)), None)
     if cls is None:
@@ -130,6 +138,10 @@ def _holds_repr(value: Any) -> bool:
 
 
 def _same(saved: Any, kept: Any) -> bool:
+    if isinstance(saved, Schedule):
+        return (
+            isinstance(kept, Schedule) and _same(saved.times, kept.times) and _same(saved.values, kept.values)
+        )
     if isinstance(saved, np.ndarray | float):
         return np.array_equal(saved, kept, equal_nan=True)
     return saved is kept or encode(saved, "", None) == encode(kept, "", None)

@@ -84,6 +84,11 @@ class Result:
             return provenance.versions(self.process, self.boundary, self.strategy)
         return self._versions
 
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """That of `times`. SciPy looks for it before it takes an object for an array."""
+        return self.times.dtype
+
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.array(self.times, dtype, copy=copy)
 
@@ -198,10 +203,8 @@ class Result:
         ]
         columns = {}
         for name, array, spatial in found:
-            parts = (
-                {f"{name}.{k}": array[..., k] for k in range(array.shape[-1])} if spatial else {name: array}
-            )
-            for label, part in parts.items():
+            for place in np.ndindex(array.shape[array.ndim - spatial :]):
+                label, part = ".".join([name, *map(str, place)]), array[(..., *place)]
                 columns[label] = (part if part.shape == shape else np.broadcast_to(part, shape)).reshape(size)
         return columns
 

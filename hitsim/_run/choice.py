@@ -80,7 +80,7 @@ def choose(strategy: object, problem: Problem, prefer_walk: bool = False) -> Pla
             raise UnsupportedError(reason)
         return Plan(chosen, None if needs_stages(chosen, problem) else offer.prepared(chosen, problem))
     except UnsupportedError as error:
-        willing = [each for each in _ranked(offers, {}) if each.name != chosen.name]
+        willing = [each for each in _ranked(offers, {}) if type(each) is not type(chosen)]
         others = [each.name for each in willing if not offer.hopeless(each, offers.to(each))]
         remedy = f"These would work: {', '.join(others)}" if others else "No other strategy would work"
         raise UnsupportedError(

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hitsim._contract.boundary import Boundary, is_steep
+from hitsim._contract.boundary import Boundary, is_constant, is_steep
+from hitsim._contract.coordinate import Coordinate
 from hitsim._contract.errors import UnsupportedError
 from hitsim._contract.jumps import Jumps, split_jumps
 from hitsim._contract.parameters import Array, Values, pick
@@ -94,26 +95,26 @@ def jumped(rng: np.random.Generator, kind: Jumps, x: Array) -> Array:
     return new
 
 
-def immobile(stage: Problem) -> Values:
-    """Which walkers of a stage are at an end of the state space that they cannot leave, as after a default.
+def immobile(walkers: Walkers) -> Values:
+    """Which walkers are at an end of the state space that they cannot leave, as after a default.
 
     Raises:
         ValueError: If some are outside the state space.
     """
-    x = stage.process.x0
-    if stage.spatial:
+    process, x = split_jumps(walkers.process)[0], walkers.position
+    if x.ndim > 1:
         return np.isinf(x).any(axis=-1)
-    coordinate = stage.coordinate
+    coordinate = Coordinate(process, process.motion())
     if some(outside := (x < coordinate.low) | (x > coordinate.high)):
         raise ValueError(
             f"a jump or a Schedule left a walker at {x[outside][0]:g}, outside the state space of "
-            f"{type(stage.process).__name__}: keep it inside, as with np.maximum(x, 0), or stop it with a "
+            f"{type(process).__name__}: keep it inside, as with np.maximum(x, 0), or stop it with a "
             "barrier"
         )
     still = ~np.isfinite(coordinate.inside(x))
-    if some(still) and not stage.constant:
+    if some(still) and not all(map(is_constant, walkers.boundary.barriers())):
         raise UnsupportedError(
-            f"a walker is at {x[still][0]:g}, which {type(stage.process).__name__} cannot leave, and a "
+            f"a walker is at {x[still][0]:g}, which {type(process).__name__} cannot leave, and a "
             "moving barrier cannot be followed from there: make that point a barrier, or end the jump just "
             "short of it"
         )

@@ -30,7 +30,7 @@ def misfit(strategy: StepStrategy, problem: Problem) -> str | None:
     if not strategy.single_step and problem._steep:
         return (
             f"{type(problem.boundary).__name__} has no bound on its slope, which a walk needs; "
-            "if it starts like sqrt(t), give it as a Curve with no max_slope"
+            "if it starts like sqrt(t), give it as a Curve with no max_slope, and start away from it"
         )
     reason = strategy.refusal(problem)
     if not isinstance(reason, str | None):

@@ -16,10 +16,10 @@ from hitsim._contract import features
 from hitsim._contract.block import BlockStrategy
 from hitsim._contract.errors import UnsupportedError
 from hitsim._contract.jumps import split_jumps
-from hitsim._contract.parameters import Array, Values, frozen, pick, replaced, schedules
+from hitsim._contract.parameters import Array, Values, frozen, pick, schedules
 from hitsim._contract.problem import Problem
 from hitsim._contract.samples import Samples, Status
-from hitsim._contract.shifted import shifted
+from hitsim._contract.shifted import restarted, shifted
 from hitsim._contract.strategy import StepStrategy
 from hitsim._contract.walkers import some
 from hitsim._walk import offer
@@ -65,9 +65,9 @@ def _next_change(problem: Problem, walkers: Walkers) -> Values:
 
 def _plain(problem: Problem, walkers: Walkers, end: Values, max_steps: int) -> Problem:
     """The walkers' problem from now to `end`, on a clock that starts now."""
-    process = replaced(split_jumps(walkers.process)[0], "x0", walkers.position)
+    process = restarted(split_jumps(walkers.process)[0], walkers.time, walkers.position)
     shape, horizon = (len(walkers.rows),), end - walkers.time
-    return Problem(*shifted(process, walkers.boundary, walkers.time), shape, horizon, problem.tol, max_steps)
+    return Problem(process, shifted(walkers.boundary, walkers.time), shape, horizon, problem.tol, max_steps)
 
 
 @attrs.frozen
@@ -125,9 +125,9 @@ class Stages:
     def _stage(self, walkers: Walkers, end: Values, steps: int) -> tuple[Samples, str | None]:
         """Walk up to `end`. The times of the samples count from the stage's start."""
         count, max_steps = len(walkers.rows), self.job.problem.max_steps
-        stage = _plain(self.job.problem, walkers, end, max_steps - steps)
         samples = Samples.empty(count, walkers.position.shape[1:])
-        if not some(still := immobile(stage)):
+        if not some(still := immobile(walkers)):
+            stage = _plain(self.job.problem, walkers, end, max_steps - steps)
             return samples, self._walk(stage, walkers, samples, steps)
         samples.times[:], samples.positions[:], samples.side[:], samples.steps[:] = (
             np.inf,

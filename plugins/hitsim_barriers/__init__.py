@@ -10,7 +10,7 @@ __all__ = ["Corridor", "Curve", "Level", "Line", "Pieces", "PiecewiseLinear"]
 
 @hitsim.hookimpl
 def hitsim_boundaries() -> list[type[hitsim.Boundary]]:
-    return [Corridor, Curve, Level, Line, PiecewiseLinear]
+    return [Corridor, Curve, Level, Line, PiecewiseLinear, hitsim.Lower, hitsim.Reflecting, hitsim.Upper]
 
 
 # `hitsim` exports these, so they show and pickle under its name.

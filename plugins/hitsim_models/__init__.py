@@ -106,7 +106,7 @@ class CIR(Process):
 
 @hitsim.hookimpl
 def hitsim_processes() -> list[type[Process]]:
-    return [BrownianMotion, CEV, CIR, GeometricBrownianMotion, OrnsteinUhlenbeck]
+    return [BrownianMotion, CEV, CIR, GeometricBrownianMotion, hitsim.Jumps, OrnsteinUhlenbeck]
 
 
 # `hitsim` exports these, so they show and pickle under its name.

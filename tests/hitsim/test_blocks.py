@@ -1,13 +1,16 @@
 """Seeds, streams and every place that blocks can be walked."""
 
 import multiprocessing
+import multiprocessing.connection
 import os
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from pathlib import Path
 
@@ -80,6 +83,57 @@ def test_a_dask_cluster_that_loses_a_worker(alone, importable, tmp_path):
     assert (tmp_path / "died").exists()
 
 
+def test_closing_a_stream_on_dask_spares_another_with_the_same_seed(tmp_path):
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
+    with (
+        LocalCluster(
+            n_workers=1, threads_per_worker=1, processes=False, protocol="tcp://", **options
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        closed, kept = (
+            hs.stream(
+                hs.Bessel(3),
+                hs.Level(1),
+                6 * BLOCK,
+                rng=0,
+                strategy="tangent",
+                tol=0.3,
+                executor=client.get_executor(),
+                workers=3,
+            )
+            for _ in range(2)
+        )
+        assert_same(next(closed), next(kept))
+        closed.close()
+        assert len(list(kept)) == 5
+
+
+def test_a_process_pool_is_sent_no_message_long_enough_to_hang_it(alone, importable, monkeypatch, tmp_path):
+    lengths, connection = [], multiprocessing.connection.Connection
+
+    def sent(self, message, send=connection._send_bytes):
+        lengths.append(len(message))
+        return send(self, message)
+
+    def received(self, *limit, receive=connection._recv_bytes):
+        lengths.append((message := receive(self, *limit)).getbuffer().nbytes)
+        return message
+
+    monkeypatch.setattr(connection, "_send_bytes", sent)
+    monkeypatch.setattr(connection, "_recv_bytes", received)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        assert_same(alone, run(executor=pool))
+        with pytest.raises(BrokenProcessPool):
+            run(executor=pool, strategy=outsider.DiesOnce(tmp_path, os.getpid()))
+    # POSIX writes 512 bytes to a pipe in one piece, and Linux 4,096.
+    assert len(lengths) >= 6 and max(lengths) < 4096
+    assert not list(tmp_path.glob("hitsim*"))
+
+
 def test_an_exception_in_a_thread_reaches_the_caller():
     with pytest.raises(ZeroDivisionError, match="from a worker"):
         run(workers=2, strategy=outsider.Failing())
@@ -121,6 +175,18 @@ def test_memory_does_not_grow_with_size():
     assert peak(lambda: hs.sample(*problem, size, rng=0)) < 26 * 24 * BLOCK + 100e6
 
 
+def test_array_parameters_are_checked_a_piece_at_a_time():
+    process = hs.CIR(1.5, 0.04, 0.3, np.linspace(0.01, 0.08, 12 * BLOCK))
+    tracemalloc.start()
+    try:
+        hs.stream(process, hs.Level(0.09), rng=0, horizon=1)
+        assert tracemalloc.get_traced_memory()[1] < 3 * process.x0.nbytes
+    finally:
+        tracemalloc.stop()
+    with pytest.raises(ValueError, match="starts outside"):
+        hs.stream(process, hs.Corridor(0, 0.07999), rng=0)
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ctrl_c_stops_a_run_of_hours(workers):
@@ -150,6 +216,11 @@ def test_progress_bar(capsys):
     assert "100%" in capsys.readouterr().err
 
 
+def test_progress_with_no_standard_error(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", None)
+    assert hs.sample(hs.BrownianMotion(1), hs.Level(1), 1000, progress=True).hit.all()
+
+
 def times(rng):
     return hs.sample(hs.Bessel(2.7), hs.Level(5), 20, rng=rng)
 
@@ -165,6 +236,15 @@ def test_rng_follows_spec_7():
 def test_any_run_can_be_repeated(rng):
     first = times(rng)
     assert_same(first, times(first.seed))
+
+
+def test_a_random_state_is_advanced_on_any_numpy(monkeypatch):
+    monkeypatch.setattr(np.random, "default_rng", None)  # Before NumPy 2.2 it refuses one.
+    state = np.random.RandomState(3)
+    first = times(state)
+    assert_same(first, times(np.random.RandomState(3)))
+    assert_same(first, times(first.seed))
+    assert not np.intersect1d(first.times, times(state).times).size
 
 
 def test_unseeded_calls_and_blocks_share_nothing():

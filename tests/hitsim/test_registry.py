@@ -1,5 +1,7 @@
+import importlib
 import sys
 import textwrap
+import warnings
 
 import attrs
 import pytest
@@ -63,6 +65,17 @@ def test_a_broken_plugin_warns_once_and_spares_the_others(install, source):
     with pytest.warns(hs.PluginWarning, match="aaa_broken") as caught:
         assert (used("mine"), used(), used("tangent")) == ("mine", "tangent", "tangent")
     assert len(caught) == 1
+
+
+@pytest.mark.parametrize("imported_first", [True, False])
+def test_a_plugin_may_use_hitsim_above_its_hooks(install, imported_first):
+    use = "import hitsim as hs\nMEAN = hs.law(hs.Bessel(3), hs.Level(3)).mean()\n"
+    install("aaa_eager", use + GOOD.format(name="eager"))
+    with warnings.catch_warnings(action="error"):
+        if imported_first:
+            importlib.import_module("aaa_eager")
+        assert used("eager") == "eager"
+    assert pytest.approx(3) == sys.modules["aaa_eager"].MEAN
 
 
 def test_a_strategy_that_fails_when_asked_does_not_break_auto(install):

@@ -184,3 +184,9 @@ def test_it_pickles_with_its_options():
     np.testing.assert_array_equal(copy.times, result.times)
     assert copy.strategy_options["gamma"] == 0.5
     assert copy.versions["hitsim"] == hs.__version__
+
+
+def test_scipy_takes_a_result_for_its_times():
+    result = hs.sample(hs.Bessel(2.7), hs.Level(5), 200, rng=0)
+    for test in (lambda x: stats.kstest(x, "expon"), lambda x: stats.ttest_1samp(x, 9), stats.shapiro):
+        assert test(result).pvalue == test(result.times).pvalue

@@ -371,3 +371,35 @@ def test_csv_never_drops_or_shifts_a_counter(small):
     assert pd.read_csv(io.BytesIO(file.getvalue()))["info.a,b"].tolist() == [1] * 6 + [0] * 6
     with pytest.raises(ValueError, match="after the header"):
         write_csv([small, counted], file)
+
+
+@pytest.mark.parametrize("name", ["two\nlines", "two\rlines", "two\r\nlines", 'a, "b"'])
+def test_any_name_of_a_counter_survives_csv(small, tmp_path, name):
+    attrs.evolve(small, info={name: np.ones(small.times.shape)}).save(tmp_path / "run.csv")
+    frame = pd.read_csv(tmp_path / "run.csv")
+    assert len(frame) == small.times.size and (frame[f"info.{name}"] == 1).all()
+
+
+@pytest.mark.parametrize(
+    ("process", "boundary"),
+    [
+        ("BrownianMotion(Schedule([[0.1], [0.2]], [1, -1]))", "Upper(Schedule([0.3], [inf, 1]))"),
+        ("Jumps(CEV(0, 1, 0.3, 1), Schedule([0.2], [1, 5]), merton(0, 0.1))", "Lower(Line(0.5, 0.1))"),
+        ("BrownianMotion()", "Corridor(Reflecting(Schedule([0.1], [-1, 0])), Upper(1))"),
+        ("BrownianMotionND([0, 0])", "Ball(1, Schedule([0.1], [[[0, 0.1], [0, 0]], [[0, 0], [0, 0.2]]]))"),
+    ],
+)
+def test_schedules_sides_and_jumps_are_saved_and_pickled_whole(process, boundary, path):
+    problem = parse(process, "process"), parse(boundary, "boundary")
+    result = hs.sample(*problem, (5, 2), rng=0, horizon=1, strategy="auto")
+    result.save(path)
+    for again in (hs.load(path), pickle.loads(pickle.dumps(result))):
+        assert (again.process, again.boundary) == problem
+        repeated = hs.sample(again.process, again.boundary, (5, 2), rng=again.seed, horizon=1)
+        np.testing.assert_array_equal(repeated.times, result.times)
+        assert {len(column) for column in again.columns().values()} == {10}
+
+
+def test_the_error_in_u_is_saved(small, path):
+    attrs.evolve(small, u_error=1e-7).save(path)
+    assert hs.load(path).u_error == 1e-7

@@ -182,3 +182,14 @@ def test_crossing_time_of_a_bridge(end_gap):
     time = hitsim_tangent.crossing_time(np.random.default_rng(0), np.ones(SIZE), np.full(SIZE, end_gap), 2.0)
     law = stats.levy() if end_gap == 1e-300 else stats.invgauss(2 / abs(end_gap))
     assert stats.kstest(time / (1 - time / 2), law.cdf).pvalue > 1e-4
+
+
+def test_a_subclass_takes_the_same_steps():
+    class Mine(hs.Tangent):
+        name = "mine"
+
+    # An escape from a constant barrier is one draw.
+    ours, theirs = (
+        hs.sample(hs.Bessel(3, 2), hs.Level(1), 100, rng=0, strategy=each) for each in (hs.Tangent(), Mine())
+    )
+    assert np.array_equal(ours.times, theirs.times) and (theirs.steps[~theirs.hit] == 1).all()
