@@ -3,10 +3,11 @@
 import hitsim
 from hitsim_one_shot._exit import corridor_exit
 from hitsim_one_shot._killed import killed_move
+from hitsim_one_shot._strategy import OneShot
 
-__all__ = ["corridor_exit", "killed_move"]
+__all__ = ["OneShot", "corridor_exit", "killed_move"]
 
 
 @hitsim.hookimpl
 def hitsim_strategies() -> list[type[hitsim.StepStrategy]]:
-    return []
+    return [OneShot]

@@ -7,6 +7,7 @@ import numpy as np
 from hitsim import Array, Wall
 from hitsim_one_shot._images import first_chance, stay_chance
 from hitsim_one_shot._rejection import until_accepted
+from hitsim_tangent import passage_time
 
 ROUNDING = 1 + 2.0**-49
 """Keeps a corridor open at times that only rounding puts past its end, as all are if the noise is tiny."""
@@ -89,13 +90,3 @@ class _Proposer:
         pace = width * (ROUNDING * width / time - self.closing.take(index))
         chance = first_chance(gap / width, self.gaps.take(other) / width, pace)
         return np.copysign(time, toward), rng.random(len(index)) < chance
-
-
-def passage_time(rng: np.random.Generator, gap: Array, drift: Array) -> Array:
-    pull = gap * drift
-    half = 0.5 * rng.standard_normal(len(gap)) ** 2
-    root = pull + half + np.sqrt(half * (half + 2 * pull))
-    time = gap**2 / root
-    late = np.flatnonzero(rng.random(len(gap)) * (root + pull) > root)
-    time[late] *= (root.take(late) / pull.take(late)) ** 2
-    return time
