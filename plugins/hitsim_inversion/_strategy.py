@@ -3,70 +3,103 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-import hitsim
-from hitsim import Problem, Room, Step, StepStrategy, UnsupportedError
-from hitsim_inversion._table import Table
+from hitsim import Array, Block, BlockStrategy, Problem, Room, Status, Step, StepStrategy, UnsupportedError
+from hitsim_inversion import _cost
+from hitsim_inversion._table import Samples, Table
 
 
 @attrs.frozen
-class Inversion(StepStrategy):
-    """One uniform draw a sample, turned into a time and a side by the inverse of `hitsim.law`.
+class Inversion(BlockStrategy):
+    """One uniform draw a sample, turned into a time, a side and a position by the inverse of `hitsim.law`.
 
-    The error in u is at most 1e-9, and no tail is cut off.
+    The error in u is at most 1e-9, or 1e-7 where the law is solved numerically; `Result.u_error` says
+    which. One seed gives common random numbers: a sample moves little when a parameter does. Each distinct
+    parameter set gets a table of its own.
     """
 
     name = "inversion"
     canonical = False
     single_step = True
+    # It declares jumps in order to refuse them, as their stages would need a table for every sample.
+    understands = frozenset({"schedule", "reflecting", "absorbing zero", "breached", "jumps"})
 
     def refusal(self, problem: Problem) -> str | None:
         if problem.spatial:
             return "the law of the time does not give the point of a domain's edge"
-        if np.any(problem.horizon < np.inf):
-            return "the law of the time does not give the position at a horizon"
-        if not problem.shared:
-            return "its table serves one parameter set, and the parameters are arrays"
-        try:
-            hitsim.law(problem.process, problem.boundary)
-        except UnsupportedError:
-            return "no exact law is known for this process and boundary"
+        if "jumps" in problem.features:
+            return "no exact law is known for a process with jumps"
+        if problem.size > _cost.FEW_SETS and _cost.count_sets(problem) > _cost.most_sets(problem):
+            return _too_many(problem)
         return None
 
     def priority(self, problem: Problem) -> float:
-        # Rough costs in microseconds, fixed so that the choice is the same on every machine.
-        motion, relaxations = problem.motion, problem.relaxations()
-        walk = problem.size * (1 + 0.3 * relaxations) + 200 * relaxations
-        brownian = motion is not None and motion.dim is None and not motion.reversion
-        return 40.0 if walk >= (30_000 if brownian else 100_000) else 1.0
+        return 40.0 if _cost.pays(problem) else 1.0
 
     def prepare(self, problem: Problem) -> StepStrategy:
-        law = hitsim.law(problem.process, problem.boundary)
-        if not problem.size or law.cdf(0.0) > 0:
-            return self  # The engine takes no step.
-        if problem.relaxations() > 1e250:
-            raise UnsupportedError("the hit is so rare that its time is beyond floating point")
-        with np.errstate(all="ignore"):
-            lower, start, upper = problem.levels()
-            guess = min(start - lower, upper - start) ** 2
-            return _Tabulated(Table.of(law, guess if 1e-200 < guess < 1e200 else 1.0))
+        if not problem.size:
+            return _Tabulated(np.empty(0, np.uint64), ())
+        labels = problem.labels()
+        distinct = np.unique(labels)
+        if len(distinct) > _cost.most_sets(problem):
+            raise UnsupportedError(_too_many(problem))
+        # A sample of each set, by its place among the labels, and then in the run.
+        places = np.empty(len(distinct), np.intp)
+        places[np.searchsorted(distinct, labels.ravel())] = np.arange(labels.size)
+        shape = (1,) * (len(problem.shape) - labels.ndim) + labels.shape
+        rows = np.ravel_multi_index(np.unravel_index(places, shape), problem.shape or (1,))
+        draws = problem.size // len(distinct)
+        return _Tabulated(distinct, tuple(Table.of(problem.select(int(row)), draws) for row in rows))
+
+    def fill(self, rng: np.random.Generator, problem: Problem, block: Block) -> None:
+        raise UnsupportedError("Inversion has no table yet: use what prepare(problem) returns")
 
     def step(self, rng: np.random.Generator, room: Room) -> Step:
         raise UnsupportedError("Inversion has no table yet: take the steps of what prepare(problem) returns")
 
 
+def _too_many(problem: Problem) -> str:
+    return (
+        "it needs a table for each parameter set and horizon, and there are over "
+        f"{_cost.most_sets(problem)}; sample them in several calls"
+    )
+
+
 @attrs.frozen
 class _Tabulated(Inversion):
-    """Inversion with its table for one problem."""
+    """Inversion with a table for each parameter set, in the order of their `Problem.labels`."""
 
-    table: Table = attrs.field(repr=False)
+    understands = Inversion.understands
+
+    labels: Array = attrs.field(repr=False, eq=False)
+    tables: tuple[Table, ...] = attrs.field(repr=False)
+
+    @property
+    def u_error(self) -> float | None:
+        return max((table.u_error for table in self.tables), default=None)
+
+    def fill(self, rng: np.random.Generator, problem: Problem, block: Block) -> None:
+        u = rng.random(len(block.times))
+        out = Samples(block.times, block.positions, block.status, block.side, block.steps)
+        if len(self.tables) == 1:
+            self.tables[0].fill(u, out)
+            return
+        # Integers this small are sorted by radix.
+        sets = np.searchsorted(self.labels, problem.labels()).astype(np.uint16)
+        order, counts = np.argsort(sets, kind="stable"), np.bincount(sets, minlength=len(self.tables))
+        u, grouped = u.take(order), Samples.empty(len(u))
+        for table, stop, count in zip(self.tables, np.cumsum(counts), counts, strict=True):
+            if count:
+                rows = slice(stop - count, stop)
+                table.fill(u[rows], Samples(*(each[rows] for each in grouped)))
+        for column, values in zip(out, grouped, strict=True):
+            column[order] = values
 
     def step(self, rng: np.random.Generator, room: Room) -> Step:
-        times, upper = self.table.draw(rng, len(room.time))
-        # An escape has no position, and a barrier need not be defined at an infinite time.
-        when = times if self.table.certain else np.where(times < np.inf, times, 0.0)
-        places = [wall.barrier.at(when) for wall in room.walls if wall.barrier is not None]
-        if len(places) == 1:
-            return Step(times, np.full(len(times), places[0], dtype=float))
-        if np.ndim(places[0]) or np.ndim(places[1]):
-            return Step(times, np.where(upper, places[1], places[0]))
-        return Step(times, np.array(places, dtype=float).take(upper.view(np.int8), mode="wrap"))
+        if len(self.tables) != 1:
+            raise UnsupportedError("a step of inversion serves one parameter set: use hitsim.sample")
+        (table,), out = self.tables, Samples.empty(len(room.time))
+        table.fill(rng.random(len(room.time)), out)
+        escaped = out.status == Status.NEVER
+        return Step(
+            np.minimum(out.times, table.problem.horizon), np.where(escaped, room.position, out.positions)
+        )

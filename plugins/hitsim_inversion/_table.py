@@ -1,97 +1,126 @@
-"""The map from one uniform number to an outcome and a time."""
+"""The map from one uniform number to a whole sample, for one parameter set."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from hitsim import Array, Law
-from hitsim_inversion._quantiles import FIT_ERROR, Quantiles
+from hitsim import Array, Problem, Status, Values
+from hitsim_inversion._inverse import Cells, invert
+from hitsim_inversion._outcomes import Outcomes, barrier_at
+from hitsim_inversion._panels import Knots
 
-_CELLS = 8192
-_CHUNK = 16384
-"""Draws made at once, few enough for the work arrays to stay in the cache."""
-_POINTS = np.array([0.0, 0.1, 0.25, 0.5, 0.75, 0.9, 1.0])
-"""A cell's cubic is fitted at every second of these, and checked at those between."""
+FEWEST_CELLS, MOST_CELLS = 512, 8192
+"""With fewer, too many cells are too coarse for a cubic. More would not stay in the cache."""
+DRAWS_A_CELL = 16
+"""The draws that repay the set-up of a cell."""
+
+
+class Samples(NamedTuple):
+    """The arrays of a `Result` that a table writes."""
+
+    times: Array
+    positions: Array
+    status: Array
+    side: Array
+    steps: Array
+
+    @classmethod
+    def empty(cls, count: int) -> Samples:
+        return cls(*(np.empty(count, kind) for kind in (float, float, np.int8, np.int8, np.int64)))
 
 
 @attrs.frozen(eq=False)
 class Table:
-    """The unit interval holds the hits on the lower barrier, those on the upper, and then the escapes.
-
-    Most of its equal cells have a cubic for the time, found with no search. The others, in the tails
-    and where two outcomes meet, have NaN, and go to the `Quantiles` of their side.
+    """The unit interval, shared out among the parts of a problem's outcomes.
 
     Attributes:
-        lower: The chance of the lower barrier.
-        parts: For each side that can be hit, the ends of its part of the interval, and its inverse.
+        knots: Those of all the parts in turn, with u as their mass.
+        cells: A faster inverse for most u, if there are enough samples to repay it.
+        lower_end, upper_start: Under the first, u is a hit below; from the second on, a hit above.
+        starts: The u at which each part starts.
+        atoms: The time of each part that is an atom of the law, and NaN for the others.
     """
 
-    lower: float
-    parts: tuple[tuple[float, float, Quantiles], ...]
-    cubics: Array
+    problem: Problem
+    u_error: float
+    knots: Knots
+    cells: Cells | None
+    lower_end: float
+    upper_start: float
+    starts: Array
+    atoms: Array
 
     @classmethod
-    def of(cls, law: Law, guess: float) -> Table:
-        lower, total = float(law.hit_probability(-1)), float(law.hit_probability())
-        if total > 1 - 1e-15 and law.sf(np.inf) == 0:
-            total = 1.0  # Rounding must not let a sure hit escape.
-            lower = lower if law.hit_probability(1) else 1.0
-        # A side less likely than any one uniform number needs no table.
-        lower = lower if lower > 2.0**-54 else 0.0
-        spans = [(side, a, b) for side, a, b in ((-1, 0.0, lower), (1, lower, total)) if b - a > 2.0**-54]
-        parts = tuple((a, b, Quantiles.fit(law, side, guess)) for side, a, b in spans)
-        table = cls(lower, parts, np.empty(0))
+    def of(cls, problem: Problem, draws: int) -> Table:
+        """The table of a problem with one parameter set, for about that many draws.
 
-        u = (np.arange(_CELLS) + _POINTS[:, None]) / _CELLS
-        t = table._exact(u.ravel()).reshape(u.shape)
-        cubics = np.linalg.inv(np.vander(_POINTS[::2])) @ (t[::2] - t[0])
-        cubics[-1] = t[0]
-        missed = np.abs(np.vander(_POINTS[1::2], 4) @ cubics - t[1::2])
-        slopes = (np.diff(t, axis=0) / np.diff(_POINTS)[:, None]).min(axis=0) * _CELLS
-        good = np.all(missed <= FIT_ERROR * slopes, axis=0) & (slopes > 0)
-        for edge in (0.0, lower, total):
-            good &= (edge < u[0]) | (edge > u[-1])
-        cubics[:, ~good] = np.nan
-        cubics[:, u[0] >= total] = [[0.0], [0.0], [0.0], [np.inf]]
-        return attrs.evolve(table, cubics=cubics)
+        Raises:
+            UnsupportedError: If there is no law, or the error in u cannot be verified.
+        """
+        with np.errstate(all="ignore"):
+            outcomes = Outcomes(problem)
+            parts = [part for part in outcomes.parts() if part.chance > 0]
+            edges = np.cumsum([0.0, *(part.chance for part in parts)])
+            outcomes.accuracy.require(abs(edges[-1] - 1) / 2)
+            value, mass, density = map(np.concatenate, zip(*(part.knots for part in parts), strict=True))
+            mass += edges[:-1].repeat([len(part.knots.mass) for part in parts])
+            knots, edges = Knots(value, mass / edges[-1], density / edges[-1]), edges / edges[-1]
 
-    @property
-    def certain(self) -> bool:
-        """Whether every draw is a hit."""
-        return bool(self.parts) and self.parts[-1][1] == 1
+            count = min(2 ** (draws // DRAWS_A_CELL).bit_length() // 2, MOST_CELLS)
+            cells = Cells.fit(knots, count, edges, outcomes.accuracy.fit) if count >= FEWEST_CELLS else None
+        lower_end, upper_start = edges[np.searchsorted([part.side for part in parts], [0, 1])]
+        atoms = np.array([part.time if part.side else None for part in parts], dtype=float)
+        return cls(
+            problem, outcomes.accuracy.u_error, knots, cells, lower_end, upper_start, edges[:-1], atoms
+        )
 
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
-        """Times, and for each whether it is not a hit on the lower barrier."""
-        times, upper = np.empty(count), np.empty(count, bool)
-        size = min(count, _CHUNK)
-        buffers: tuple[Array, ...] = np.empty(size), np.empty(size), np.empty(size, np.intp)
-        places, draws = [], []
-        for start in range(0, count, _CHUNK):
-            t = times[start : start + _CHUNK]
-            u, work, cell = (buffer[: len(t)] for buffer in buffers)
-            rng.random(out=u)
-            np.greater_equal(u, self.lower, out=upper[start : start + _CHUNK])
-            u *= _CELLS
-            np.floor(u, out=work)
-            np.copyto(cell, work, casting="unsafe")
-            u -= work
-            # Unlike the default, this mode writes to `out` with no copy between.
-            self.cubics[0].take(cell, out=t, mode="wrap")
-            for row in self.cubics[1:]:
-                t *= u
-                t += row.take(cell, out=work, mode="wrap")
-            rare = np.flatnonzero(np.isnan(t))
-            places.append(rare + start)
-            draws.append((cell.take(rare) + u.take(rare)) / _CELLS)
-        if places:
-            times[np.concatenate(places)] = self._exact(np.concatenate(draws))
-        return times, upper
+    def fill(self, u: Array, out: Samples) -> None:
+        """Write the sample of each uniform number."""
+        values = out.times
+        if self.cells is None:
+            values[:] = invert(self.knots, u)
+        else:
+            rare = self.cells.look_up(u, values)
+            values[rare] = invert(self.knots, u.take(rare))
+        np.subtract((u >= self.upper_start).view(np.int8), (u < self.lower_end).view(np.int8), out=out.side)
+        out.status.fill(Status.HIT)
+        out.steps.fill(1)
 
-    def _exact(self, u: Array) -> Array:
-        t = np.full(len(u), np.inf)
-        for low, high, quantiles in self.parts:
-            index = np.flatnonzero((u >= low) & (u < high))
-            inside = u.take(index)
-            t[index] = quantiles(np.maximum(inside - low, 2.0**-54), high - inside)
-        return t
+        # Where the time is fixed, the value is a position. Set those aside.
+        index, times = self._fixed_times(u, out.side)
+        positions = values.take(index)
+        values[index] = 0.0
+        self._onto_barriers(out)
+        out.times[index], out.positions[index] = times, positions
+        if self.lower_end < self.upper_start:
+            self._mark_misses(out)
+        if self.problem.horizon == 0 or self.atoms[0] == 0:
+            out.steps.fill(0)
+
+    def _fixed_times(self, u: Array, side: Array) -> tuple[Array, Values]:
+        """The samples that miss or that fall on an atom, and their times."""
+        if np.isnan(self.atoms).all():
+            return (side == 0).nonzero()[0], np.inf
+        times = np.where(side, self.atoms.take(np.searchsorted(self.starts[1:], u, side="right")), np.inf)
+        index = (~np.isnan(times)).nonzero()[0]
+        return index, times.take(index)
+
+    def _onto_barriers(self, out: Samples) -> None:
+        """Put every sample on the likelier barrier, and then move those that hit the other."""
+        likelier = -1 if self.lower_end > 1 - self.upper_start else 1
+        with np.errstate(all="ignore"):
+            out.positions[:] = barrier_at(self.problem, likelier, out.times)
+            if len(others := (out.side == -likelier).nonzero()[0]):
+                times = np.float64(0.0) if self.problem.constant else out.times.take(others)
+                out.positions[others] = barrier_at(self.problem, -likelier, times)
+
+    def _mark_misses(self, out: Samples) -> None:
+        missed = out.side == 0
+        if self.problem.horizon < np.inf:
+            np.multiply(missed.view(np.int8), np.int8(Status.CENSORED), out=out.status)
+        else:
+            np.multiply(missed.view(np.int8), np.int8(Status.NEVER), out=out.status)
+            out.positions[missed.nonzero()[0]] = np.nan
