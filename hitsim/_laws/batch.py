@@ -20,8 +20,8 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 def distinct_sets(problem: Problem) -> tuple[Array, Array]:
     """One number of each distinct parameter set of a flat problem, and each set's place among those."""
     arrays = per_sample_arrays(problem.process) + per_sample_arrays(problem.boundary)
-    bits = np.column_stack([each.reshape(problem.size, -1) for each in arrays] or [np.zeros(problem.size)])
-    bits = bits.view(np.uint64)
+    columns = [each.reshape(problem.size, -1) for each in arrays or [np.zeros(problem.size)]]
+    bits = np.ascontiguousarray(np.hstack(columns)).view(np.uint64)
     keys = bits[:, 0]
     for column in bits.T[1:]:
         keys = (keys ^ (keys >> np.uint64(32))) * _MIXER + column

@@ -31,7 +31,10 @@ _STRIDE, _LAST = 16, 3600
 """The ladder has four rungs an octave. Every `_STRIDE`-th is preferred, and it ends at +-`_LAST`."""
 _NEAREST = {False: 64, True: 152}
 """The last rung toward the first pole, by whether logs are asked for: 2**-38 of the rate short of it."""
+_NARROW = 2.0**-8
+"""The width of a saddle, in rungs, below which interpolation between the rungs would miss it."""
 _BLOCK = 1024
+"""The times summed at once, which bounds the memory."""
 
 
 class _Rungs(NamedTuple):
@@ -70,10 +73,10 @@ class Ladder:
         out = np.zeros((2, 3, len(t)))
         out[0, 1 if self._decay else 2] = 1.0
         rungs = self._rungs(t, logs=False)
-        chosen, live = self._shared(rungs, t), rungs.bounds > _UNDERFLOW
-        lost = np.isnan(rungs.bounds) | (live & np.isnan(rungs.widths[chosen]))
+        chosen, counts = self._shared(rungs, t), rungs.bounds > _UNDERFLOW
+        lost = np.isnan(rungs.bounds) | (counts & np.isnan(rungs.widths[chosen]))
         out[1][:, lost] = np.inf
-        live = np.flatnonzero(live & ~lost)
+        live = np.flatnonzero(counts & ~lost)
         for part, contour in self._groups(rungs.numbers[chosen[live]], rungs.widths[chosen[live]]):
             out[:, :, live[part]] = self._integrate(t[live[part]], *contour)
         return out
@@ -91,13 +94,24 @@ class Ladder:
         numbers = np.interp(-np.log(t), -np.log(rungs.saddles[known]), middles[known])
         widths = rungs.widths[rungs.best]
         grain = 2.0 ** np.minimum(np.floor(np.log2(widths / np.gradient(rungs.apexes)[rungs.best] / 2)), 0)
-        live = np.flatnonzero(grain > 0)
+        if np.any(narrow := (grain > 0) & (grain < _NARROW)):
+            numbers[narrow] = self._polished(numbers[narrow], 2 * grain[narrow], t[narrow])
+        live = np.flatnonzero((grain > 0) & np.isfinite(numbers))
         for part, contour in self._groups((np.round(numbers / grain) * grain)[live], widths[live]):
             sums, scales = self._sums(t[live[part]], *contour)
             sums[0, 1] *= -1 if self._decay else 1
             out[:, :, live[part]] = logarithm(sums[:, :2])
             out[0][:, live[part]] += scales[0]
         return out
+
+    def _polished(self, numbers: Array, step: Array, t: Array) -> Array:
+        """Newton's steps from places on the ladder to the least of Chernoff's bound."""
+        for _ in range(3):
+            apexes = self._apexes(numbers + step * np.array([[-1], [0], [1]]))
+            heights = self._log_laplace(apexes.ravel() + 0j).real.reshape(apexes.shape)
+            before, here, after = apexes * t + heights
+            numbers = numbers - step * (after - before) / (2 * (after - 2 * here + before))
+        return numbers
 
     def _apexes(self, numbers: Array) -> Array:
         return -self._decay / (1 + 2.0 ** (-numbers / 4)) if self._decay else 2.0 ** (numbers / 4)

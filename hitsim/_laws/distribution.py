@@ -21,11 +21,11 @@ class Outline(NamedTuple):
         lower, upper: 1 if the boundary has a barrier to hit on that side, or else 0.
     """
 
-    first: Array
-    last: Array
-    scale: Array
-    lower: Array
-    upper: Array
+    first: Values
+    last: Values
+    scale: Values
+    lower: Values
+    upper: Values
 
 
 class Distribution(ABC):

@@ -146,22 +146,78 @@ def test_a_broken_law_is_named(register):
         hs.law(*DRIFTING)
 
 
-@pytest.mark.parametrize(
-    "problem",
-    [
-        (hs.Bessel(3), hs.Line(1, 1)),
-        (hs.Bessel(3, x0=0.1), hs.ImageCurve(1, 3)),
-        (hs.BrownianMotion(), hs.Corridor(-1, hs.Line(1, 1))),
-        (hs.BrownianMotion(), hs.PiecewiseLinear([0, 1], [1, 2])),
-        (hs.GeometricBrownianMotion(0, 1, 1), hs.Line(2, 1)),
-        (hs.OrnsteinUhlenbeck(1, 0, 1, 0), hs.Line(1, 1)),
-        (hs.Diffusion(lambda t, x: 0.0, lambda t, x: 1.0, 0.0), hs.Level(1)),
-        (hs.BrownianMotionND([0, 0]), hs.Ball(1)),
-    ],
-)
-def test_an_unknown_law_is_refused(problem):
+def test_an_unknown_law_is_refused():
     with pytest.raises(hs.UnsupportedError, match=r"no exact law.*hitsim\.sample"):
-        hs.law(*problem)
+        hs.law(hs.BrownianMotionND([0, 0]), hs.Domain(lambda x: 1 - np.abs(x).sum(axis=-1) / 2))
+
+
+@pytest.mark.parametrize("shape", [0.3, 3.0, 1e4])
+def test_logs_from_a_transform_far_in_both_tails(shape):
+    law, exact = WithDecay(shape), stats.gamma(shape)
+    t = shape * np.array([1e-200, 1e-5, 0.5, 1, 3, 1e3, 1e5])
+    assert_allclose(law.logpdf(t), exact.logpdf(t), rtol=1e-7)
+    late = exact.logpdf(t[-1]) - np.log1p(-(shape - 1) / t[-1])
+    assert_allclose([law.logcdf(t[0]), law.logsf(t[-1])], [exact.logpdf(t[0]) + np.log(t[0] / shape), late])
+
+
+def test_logs_from_a_transform_that_falls_faster_than_any_power():
+    class Levy(GammaLaw):
+        def _log_laplace(self, s, side):
+            return -np.sqrt(2 * s)
+
+    t = np.geomspace(1e-12, 1e8, 50)
+    assert_allclose(Levy().logpdf(t), -1 / (2 * t) - np.log(2 * np.pi * t**3) / 2, rtol=1e-9)
+
+
+def test_the_log_of_an_underflow_is_refused():
+    with pytest.raises(hs.UnsupportedError, match=r"logpdf\(900\)"):
+        ByFormulas().logpdf(900)
+    assert ByFormulas().logpdf(0) == ByFormulas().logpdf(1, side=-1) == -np.inf
+
+
+def test_methods_as_in_scipy_stats():
+    law, exact = hs.law(hs.BrownianMotion(2.0), hs.Level(1)), stats.invgauss(0.5)
+    calls = [("isf", 1e-30), ("median",), ("std",), ("interval", 0.9), ("support",), ("logsf", 0.01)]
+    for name, *arguments in [*calls, ("logcdf", 30.0), *(("moment", order) for order in range(5))]:
+        assert_allclose(getattr(law, name)(*arguments), getattr(exact, name)(*arguments), rtol=1e-7)
+    assert hs.law(*ESCAPING).moment(3) == hs.law(*ESCAPING).isf(0.5) == np.inf
+
+
+def test_many_quantiles_are_as_good_as_a_few():
+    q = np.random.default_rng(0).random(20_000)
+    assert_allclose(ByFormulas().ppf(q), stats.gamma.ppf(q, 3), rtol=1e-9)
+    law = hs.law(*ESCAPING)
+    assert_allclose(law.cdf(law.ppf(q)), np.minimum(q, np.exp(-1)), rtol=1e-9)
+
+
+def test_random_times():
+    law = hs.law(*DRIFTING)
+    times, sides = law.rvs(100_000, rng=0, with_sides=True)
+    assert_array_equal(times, law.rvs(size=1e5, rng=0))
+    assert stats.kstest(times[sides < 0], law.given(-1).cdf).pvalue > 1e-4
+    assert stats.kstest(times[sides < 0], law.cdf).pvalue < 1e-9
+    assert stats.binomtest(int(np.sum(sides < 0)), len(sides), law.hit_probability(-1)).pvalue > 1e-4
+    assert isinstance(law.rvs(), float) and law.rvs(0).shape == (0,)
+    assert hs.law(hs.BrownianMotion([1, 2]), hs.Level(1)).rvs((3, 2)).shape == (3, 2)
+
+
+def test_side_as_an_array():
+    law, t = hs.law(*DRIFTING), np.array([[0.0], [0.4], [np.inf]])
+    for method in (law.pdf, law.cdf, law.sf, law.logpdf, law.logcdf, law.logsf):
+        assert_allclose(method(t, side=[1.0, -1.0]), np.hstack([method(t, 1), method(t, -1)]))
+    with pytest.raises(ValueError, match=r"2 \* side - 1"):
+        law.pdf(1.0, side=[True, True])
+
+
+def test_fields_of_a_subclass_may_have_the_names_of_methods():
+    @attrs.frozen
+    class Named(ByFormulas):
+        median: float = 1.0
+        std: float = 1.0
+        support: float = 1.0
+        given: float = 1.0
+
+    assert_allclose([Named().var(), Named().delayed(1).median()], [3, stats.gamma.median(3, 1)])
 
 
 def test_the_sides_add_up():
