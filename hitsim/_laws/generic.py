@@ -10,11 +10,12 @@ import numpy as np
 
 from hitsim._contract.law import LawFormulas, generic, gives
 from hitsim._contract.parameters import Array, Values
+from hitsim._laws.backed import Origin
 from hitsim._laws.conditional import ROWS, from_formula
 from hitsim._laws.distribution import Distribution
 from hitsim._laws.estimates import RELATIVE
 from hitsim._laws.expectations import Expectations
-from hitsim._laws.plain import Origin, Plain
+from hitsim._laws.plain import Plain
 
 # These are kept in the instance's dictionary, under names that no subclass can have given to a field.
 _ORIGIN, _PLAIN = "hitsim.origin", "hitsim.plain"

@@ -9,8 +9,8 @@ import numpy as np
 
 from hitsim._contract.law import gives
 from hitsim._contract.parameters import Array
+from hitsim._laws.backed import Backed
 from hitsim._laws.conditional import ROWS, from_formula
-from hitsim._laws.distribution import Distribution
 from hitsim._laws.estimates import (
     RELATIVE_ONLY,
     ROUNDING,
@@ -25,7 +25,6 @@ from hitsim._laws.estimates import (
     total,
     zeros,
 )
-from hitsim._laws.source import Source
 
 _LARGEST = float(np.finfo(float).max)
 
@@ -37,11 +36,10 @@ class Interior:
         whole: The distribution of the law with its backups, which knows the chances.
     """
 
-    def __init__(self, source: Source, whole: Distribution) -> None:
-        self.source, self.whole = source, whole
+    def __init__(self, whole: Backed) -> None:
+        self.source, self.whole = whole.source, whole
         # A closed form is asked for every digit that it has, as that costs little.
-        self._bounds = SOLVED if source.law.is_solved else RELATIVE_ONLY
-        self._last: tuple[Array, int, Array] | None = None
+        self._bounds = SOLVED if whole.solved else RELATIVE_ONLY
 
     def estimate(self, query: Query) -> Array:
         routes: list[Route]
@@ -92,18 +90,9 @@ class Interior:
         if source.by_formulas:
             formula = partial(from_formula, quantity=query.quantity, t=query.t, side=query.side)
             found = source.attempt(formula, query.sets)
-        elif (found := self._all_three(query)) is not None:
+        elif (found := source.all_three(query.t, query.side, query.sets)) is not None:
             found = found[:, ROWS[query.quantity]].copy()
         return None if found is None else _possible(found, query.quantity, False)
-
-    def _all_three(self, query: Query) -> Array | None:
-        """`_estimate`, remembered, since callers often want another of its rows at the same times."""
-        last = self._last
-        if last and last[1] == query.side and not self.source.many and np.array_equal(last[0], query.t):
-            return last[2]
-        found = self.source.ask("_estimate", query.sets, query.t, query.side)
-        self._last = None if found is None else (query.t, query.side, np.asarray(found))
-        return None if found is None else np.asarray(found)
 
     def _given_logs(self, query: Query) -> Array | None:
         return None if (found := self._given(query)) is None else logarithm(found)

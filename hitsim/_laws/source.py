@@ -14,6 +14,8 @@ from hitsim._laws.conditional import Inverse
 from hitsim._laws.estimates import RELATIVE, in_range, logarithm, rows
 
 T = TypeVar("T")
+_REMEMBERED = 2**17
+"""The most times whose estimate is kept."""
 _SUM_ERROR = 1e-10
 """How far from 1 the chances of a closed form may add up to."""
 
@@ -40,6 +42,7 @@ class Source:
             side for side, here in pairs if (here is True or np.any(here)) and law._can_hit(side)
         )
         self._inverses: dict[int, Inverse] = {}
+        self._last: dict[int, tuple[Array, Array]] = {}
 
     def attempt(self, formula: Callable[[Any], T], sets: Array) -> T | None:
         """What a function gives of the law of `sets`, or None if the law declines."""
@@ -54,6 +57,16 @@ class Source:
     def ask(self, name: str, sets: Array, *arguments: Any) -> Any:
         """What a formula gives for `sets`, or None if the law declines."""
         return self.attempt(lambda law: getattr(law, name)(*arguments), sets)
+
+    def all_three(self, t: Array, side: int, sets: Array) -> Array | None:
+        """`_estimate`, remembered, since callers often want another of its rows at the same times."""
+        if (last := self._last.get(side)) and np.array_equal(last[0], t):
+            return last[1]
+        if (found := self.ask("_estimate", sets, t, side)) is None:
+            return None
+        if not self.many and len(t) <= _REMEMBERED:
+            self._last[side] = t, np.asarray(found)
+        return np.asarray(found)
 
     def inverse(self, side: int) -> Inverse:
         if side not in self._inverses:

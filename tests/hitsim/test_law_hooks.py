@@ -182,7 +182,7 @@ def test_a_third_party_can_opt_in_to_arrays(only):
     rates = np.linspace(1, 2, 40_000)
     law = hs.law(hs.BrownianMotion(rates), hs.Level(1))
     assert_allclose(law.logpdf(0.5), np.log(rates) - rates / 2, atol=1e-14)
-    assert CALLS == [rates.shape]
+    assert [rates.shape] == CALLS
     assert_allclose(law.median(), np.log(2) / rates, rtol=1e-12)
     assert_allclose(hs.law(hs.BrownianMotion([1.0, 4.0]), hs.Level(1)).std(), [1, 0.25], rtol=1e-8)
 
