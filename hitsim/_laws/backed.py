@@ -55,6 +55,14 @@ class Backed(Distribution):
         return self.origin.problem.process.x0.shape[-1:]
 
     @property
+    def upper_share(self) -> Values:
+        if self.origin is None:
+            lower, _, upper = self.outcomes(np.zeros(1, np.intp), True)[0, :, 0] > -np.inf
+        else:
+            lower, upper = self.origin.barriers
+        return 0.5 + 0.5 * upper - 0.5 * lower
+
+    @property
     def reason(self) -> str:
         return self.source.reason or self._backups_reason
 

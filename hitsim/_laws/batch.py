@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import attrs
 import numpy as np
 
-from hitsim._contract.parameters import Array, flat_take, per_sample_arrays
+from hitsim._contract.parameters import Array, Values, flat_take, per_sample_arrays, pick
 from hitsim._contract.problem import Problem
 from hitsim._laws.distribution import Distribution
 from hitsim._laws.estimates import Query
@@ -60,7 +60,13 @@ class Batch(Distribution):
         )
 
     def outline(self, sets: Array) -> Array:
-        return self._gather(sets, 5, lambda part, _, sets: part.outline(sets))
+        return self._gather(sets, 3, lambda part, _, sets: part.outline(sets))
+
+    @property
+    def upper_share(self) -> Values:
+        if len(self.parts) == 1:
+            return pick(self.parts[0].upper_share, self.rows)
+        return self._gather(np.arange(self.size), 1, lambda part, _, sets: pick(part.upper_share, sets))[0]
 
     def moments(self, order: int, side: int, sets: Array) -> Array:
         return self._gather(sets, order, lambda part, _, sets: part.moments(order, side, sets))

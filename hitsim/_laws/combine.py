@@ -8,7 +8,7 @@ from hitsim._contract.parameters import Array, Values, real_array
 from hitsim._contract.pose import whole_number
 from hitsim._laws.batch import common_shape, numbered, rearranged, widened
 from hitsim._laws.delay import Delayed
-from hitsim._laws.distribution import Distribution, Outline
+from hitsim._laws.distribution import Distribution
 from hitsim._laws.estimates import ROUNDING
 from hitsim._laws.given import Given
 from hitsim._laws.mixture import Averaged, Uniform, WithLapses
@@ -49,8 +49,7 @@ def with_lapses(inner: Distribution, share: Values, low: Values, high: Values) -
         low, high = _first(empty, low, high)
         raise ValueError(f"high must be greater than low, but got a low of {low:g} and a high of {high:g}")
     with np.errstate(all="ignore"):
-        outline = Outline(*inner.outline(np.arange(inner.size)))
-    upper = (1 + outline.upper - outline.lower) / 2
+        upper = inner.upper_share
     return WithLapses(inner, share, Uniform(inner.shape, low, high, upper))
 
 

@@ -99,7 +99,7 @@ class Delayed(Distribution):
     def outline(self, sets: Array) -> Array:
         out, spread = self.inner.outline(sets), pick(self.spread, sets)
         out[:2] += pick(self.least, sets)
-        out[1:3] += spread
+        out[1:] += spread
         return out
 
     def moments(self, order: int, side: int, sets: Array) -> Array:

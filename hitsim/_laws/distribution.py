@@ -18,14 +18,11 @@ class Outline(NamedTuple):
     Attributes:
         first, last: The earliest and the latest time of a hit.
         scale: A rough length of time from `first` to a hit.
-        lower, upper: 1 if the boundary has a barrier to hit on that side, or else 0.
     """
 
     first: Values
     last: Values
     scale: Values
-    lower: Values
-    upper: Values
 
 
 class Distribution(ABC):
@@ -88,6 +85,11 @@ class Distribution(ABC):
     def space(self) -> tuple[int, ...]:
         """The shape of one position."""
         return self.parts[0].space if self.parts else ()
+
+    @property
+    def upper_share(self) -> Values:
+        """1 if the one barrier to hit is above, 0 if it is below, or else 1/2: for all sets, or for each."""
+        return self.parts[0].upper_share
 
     @property
     def reason(self) -> str:

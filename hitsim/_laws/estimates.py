@@ -20,6 +20,8 @@ LOG_DIGITS = 1e-7
 TINY = 1e-300
 """A value below this may have underflowed, so its log says nothing."""
 ROUNDING = 2e-16
+_FIRST_ORDER = 1e-3
+"""Below this, the relative error of a value is the absolute error of its log."""
 
 
 class Query(NamedTuple):
@@ -126,7 +128,7 @@ def in_range(estimate: Array, low: float, high: float) -> Array:
 
 def logarithm(estimate: Array) -> Array:
     values, errors = estimate
-    if values.size and values.min() >= TINY and (shares := errors / values).max() < 1e-3:
+    if values.size and values.min() >= TINY and (shares := errors / values).max() < _FIRST_ORDER:
         return np.array([np.log(values), shares])
     sizes = np.maximum(np.maximum(values, errors), TINY)
     resolved = (errors < values / 2) & (values >= TINY)
@@ -136,6 +138,9 @@ def logarithm(estimate: Array) -> Array:
 
 def exponential(estimate: Array) -> Array:
     logs, errors = estimate
+    if logs.size and errors.max() < _FIRST_ORDER:
+        values = np.exp(logs)
+        return np.array([values, values * errors])
     return np.array([np.exp(logs), -np.exp(logs + errors) * np.expm1(-errors)])
 
 

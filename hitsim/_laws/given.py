@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from hitsim._contract.parameters import Array
+from hitsim._contract.parameters import Array, Values
 from hitsim._laws.distribution import Distribution
 from hitsim._laws.estimates import Query, exponential, in_range, refined, zeros
+from hitsim._laws.expectations import Expectations
 from hitsim._laws.quantiles import drawn
 
 _SMALL = 1e-200
@@ -56,10 +57,11 @@ class Given(Distribution):
         return in_range(np.array([logs - chance, errors]), -np.inf, np.finfo(float).max)
 
     def outline(self, sets: Array) -> Array:
-        out = self.inner.outline(sets)
-        if self.side:
-            out[3], out[4] = self.side < 0, self.side > 0
-        return out
+        return self.inner.outline(sets)
+
+    @property
+    def upper_share(self) -> Values:
+        return float(self.side > 0) if self.side else self.inner.upper_share
 
     def moments(self, order: int, side: int, sets: Array) -> Array:
         return self.inner.moments(order, self.side or side, sets)
@@ -70,7 +72,10 @@ class Given(Distribution):
     def laplace(self, s: Array, side: int, sets: Array) -> Array:
         if side * self.side < 0:
             return zeros(len(s))
-        return self._divided(self.inner.laplace(s, self.side or side, sets), sets)
+        out = self._divided(self.inner.laplace(s, self.side or side, sets), sets)
+        for at in self.bounds.missed(Query("laplace", s, side, sets), out):
+            out[:, at] = Expectations(self, side, sets[at]).laplace(s[at])
+        return out
 
     def singularities(self, sets: Array) -> Array:
         out = self.inner.singularities(sets)

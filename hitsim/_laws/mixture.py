@@ -9,8 +9,9 @@ import numpy as np
 import scipy
 
 from hitsim._contract.parameters import Array, Values, pick
+from hitsim._contract.walkers import some
 from hitsim._laws.batch import Places
-from hitsim._laws.distribution import Distribution, Outline, merged, mixed_moments
+from hitsim._laws.distribution import Distribution, merged, mixed_moments
 from hitsim._laws.estimates import TINY, Query, logarithm, refined, rows, total
 
 Ask = Callable[[Distribution, Places, Array], Array]
@@ -69,11 +70,8 @@ class Mixture(Distribution):
 
     def outline(self, sets: Array) -> Array:
         each = self._each(sets, lambda part, _, sets: part.outline(sets))
-        first, last, scale, lower, upper = np.where(self._weights(sets) > 0, each, np.nan)
-        ends = np.nanmin(first, axis=0), np.nanmax(last, axis=0)
-        return np.array(
-            [*ends, np.nanmedian(scale, axis=0), np.nanmax(lower, axis=0), np.nanmax(upper, axis=0)]
-        )
+        first, last, scale = np.where(self._weights(sets) > 0, each, np.nan)
+        return np.array([np.nanmin(first, axis=0), np.nanmax(last, axis=0), np.nanmin(scale, axis=0)])
 
     def moments(self, order: int, side: int, sets: Array) -> Array:
         logs, errors = self._each(sets, lambda part, _, sets: part.chance(side, sets, log=True))
@@ -96,6 +94,13 @@ class Averaged(Mixture):
     def __init__(self, inner: Distribution, weights: Array) -> None:
         super().__init__(inner.shape[:-1], inner)
         self.inner, self.weights, self.count = inner, weights, inner.shape[-1]
+
+    @property
+    def upper_share(self) -> Values:
+        if not np.ndim(shares := self.inner.upper_share):
+            return shares
+        least, most = (each(shares.reshape(-1, self.count), axis=1) for each in (np.min, np.max))
+        return np.where(least == most, least, 0.5)
 
     def _weights(self, sets: Array) -> Array:
         return (self.weights if len(self.weights) == 1 else self.weights[sets]).T
@@ -161,7 +166,8 @@ class Uniform(Distribution):
     def _chance(self, side: Values, sets: Array) -> Values:
         if not isinstance(side, np.ndarray) and side == 0:
             return 1.0
-        return 0.5 + side * (pick(self.upper, sets) - 0.5)
+        lean = pick(self.upper, sets) - 0.5
+        return 0.5 + side * lean if some(lean) else 0.5
 
     def estimate(self, query: Query) -> Array:
         t, low, high = query.t, pick(self.low, query.sets), pick(self.high, query.sets)
@@ -173,8 +179,8 @@ class Uniform(Distribution):
         return rows(len(t), np.log(values) if query.log else values, 0.0)
 
     def outline(self, sets: Array) -> Array:
-        low, high, upper = (pick(each, sets) for each in (self.low, self.high, self.upper))
-        return rows(len(sets), *Outline(low, high, high - low, upper < 1, upper > 0))
+        low, high = pick(self.low, sets), pick(self.high, sets)
+        return rows(len(sets), low, high, high - low)
 
     def moments(self, order: int, side: int, sets: Array) -> Array:
         low, high = pick(self.low, sets), pick(self.high, sets)

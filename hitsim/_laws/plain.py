@@ -66,13 +66,9 @@ class Plain(Backed):
         return self.by_backup(query.sets, lambda backup, sets: backup.estimate(query._replace(sets=sets)))
 
     def outline(self, sets: Array) -> Array:
-        if self.origin is not None:
-            barriers = [pick(each, sets) for each in self.origin.barriers]
-        else:
-            barriers = list(self.outcomes(sets, True)[0, ::2] > -np.inf)
         scale = rows(len(sets), self.source.ask("_typical_time", sets) if len(sets) else 1.0)[0]
         scale[~((scale > 0) & (scale < np.inf))] = 1.0
-        return rows(len(sets), 0.0, pick(self.end, sets), scale, *barriers)
+        return rows(len(sets), 0.0, pick(self.end, sets), scale)
 
     def moments(self, order: int, side: int, sets: Array) -> Array:
         def find(sets: Array) -> Array:

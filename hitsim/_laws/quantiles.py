@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 import scipy
 
-from hitsim._contract.parameters import Array
+from hitsim._contract.parameters import Array, pick
 from hitsim._laws.distribution import Distribution, Outline, merged
 from hitsim._laws.estimates import RELATIVE, ROUNDING, Query
 
@@ -51,8 +51,7 @@ def drawn(distribution: Distribution, rng: np.random.Generator, sets: Array) -> 
     """Random times by inversion, NaN where that is not accurate, and their sides."""
     u, coin = rng.random((2, len(sets)))
     t, good = quantiles(distribution, u, 1 - u, sets)
-    outline = Outline(*distribution.outline(sets))
-    sides = np.where(t < np.inf, outline.upper - outline.lower, 0.0)
+    sides = np.where(t < np.inf, 2 * pick(distribution.upper_share, sets) - 1, 0.0)
     if len(both := np.flatnonzero((t < np.inf) & (sides == 0))):
         lower, upper = (distribution.estimate(Query("pdf", t[both], side, sets[both]))[0] for side in (-1, 1))
         times, *masses = distribution.singularities(sets[both])
