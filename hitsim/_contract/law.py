@@ -36,6 +36,7 @@ class LawFormulas(ABC):
     priority: ClassVar[float] = 1.0
     understands: ClassVar[frozenset[str]] = frozenset()
     is_solved: ClassVar[bool] = False
+    sums_sides: ClassVar[bool] = False
 
     @classmethod
     @abstractmethod

@@ -80,16 +80,21 @@ class Backed(Distribution):
         return answer
 
     def chance(self, side: Values, sets: Array, log: bool = False) -> Array:
-        outcomes = self.outcomes(sets, log)
         if isinstance(side, np.ndarray):
+            outcomes = self.outcomes(sets, log)
             return np.where(side > 0, outcomes[:, 2], outcomes[:, 0])
         if side:
-            return outcomes[:, side + 1].copy()
-        sure = np.array([[0.0 if log else 1.0], [0.0]])
-        never = np.all(outcomes[:, 1] == zeros(1, log), axis=0)
-        return np.where(never, sure, np.minimum(total(outcomes[:, ::2], log), [sure[0], [np.inf]]))
+            return self.outcomes(sets, log)[:, side + 1].copy()
+        out = rows(len(sets), 0.0 if log else 1.0, 0.0)
+        if len(index := np.flatnonzero(np.any(self.never(sets, log) != zeros(1, log), axis=0))):
+            values, out[1, index] = total(self.outcomes(sets[index], log)[:, ::2], log)
+            out[0, index] = np.minimum(values, out[0, index])
+        return out
 
     def never(self, sets: Array, log: bool = False) -> Array:
+        # The log of a rare side's chance may cost a solved law much more than to see that the hit is sure.
+        if log and self.solved and not self.never(sets).any():
+            return zeros(len(sets), log)
         return self.outcomes(sets, log)[:, 1].copy()
 
     def outcomes(self, sets: Array, log: bool) -> Array:

@@ -56,7 +56,7 @@ class Interior:
         name = "_log_hits" if query.log else "_hits"
         if not gives(self.source.law, name):
             return None
-        if query.either_side and query.quantity != "survival":
+        if query.either_side and query.quantity != "survival" and not self.source.law.sums_sides:
             return self._sum_of_sides(self._joint, query)
         found = self.source.ask(name, query.sets, query.quantity, query.t, query.side)
         return None if found is None else _possible(rows(len(query.t), *found), query.quantity, query.log)

@@ -37,6 +37,7 @@ class Law(CompletedFormulas):
             The built-in ones are at zero or below.
         understands: The `Problem.features` that it may be offered, and "arrays" if it takes those.
         is_solved: Whether it is a numerical solution, with the wider of the two sets of bounds.
+        sums_sides: Whether `_hits`, `_log_hits`, `_mean` and `_moments` take a `side` of 0, for either.
     """
 
     @classmethod

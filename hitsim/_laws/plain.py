@@ -82,24 +82,28 @@ class Plain(Backed):
         return self.once_a_set(find, sets)
 
     def _own_moments(self, order: int, side: int, sets: Array) -> Array:
-        law, out = self.source.law, np.full((order, len(sets)), np.nan)
+        law, missing = self.source.law, np.full((order, len(sets)), np.nan)
         alone = order == 1 and gives(law, "_mean")
-        if not (alone or gives(law, "_moments")):
-            if self.solved:
-                return np.array([Expectations(self, side, each).moments(order) for each in sets]).T
-            if self.shape:
-                return out
-        weights, parts = self.outcomes(sets, True)[:, ::2], np.array([out, out])
-        weights = np.where(weights[1] < np.inf, weights[0], np.nan)
-        for each, weight, part in zip((-1, 1), weights, parts, strict=True):
-            if side == -each:
-                weight[:] = -np.inf
-            elif len(index := np.flatnonzero(weight > -np.inf)):
-                found = self.source.ask("_mean" if alone else "_moments", sets[index], each)
-                if found is not None:
-                    part[:, index] = rows(len(index), *([found] if alone else found[:order]))
-        possible = np.any(weights != -np.inf, axis=0)
-        return np.where(possible, mixed_moments(weights, parts.swapaxes(0, 1)), np.nan)
+
+        def given(side: int, sets: Array) -> Array:
+            found = self.source.ask("_mean" if alone else "_moments", sets, side)
+            return rows(
+                len(sets), *([np.nan] * order if found is None else [found] if alone else found[:order])
+            )
+
+        if not (alone or gives(law, "_moments")) and (self.solved or self.shape):
+            each = [Expectations(self, side, number).moments(order) for number in sets if self.solved]
+            return np.array(each).T if each else missing
+        if side == 0 and law.sums_sides:
+            return given(0, sets)
+        logs, errors = self.outcomes(sets, True)[:, ::2]
+        logs, parts = np.where(errors < np.inf, logs, np.nan), np.stack([missing, missing], axis=1)
+        for place, hit in enumerate((-1, 1)):
+            if side == -hit:
+                logs[place] = -np.inf
+            elif len(index := np.flatnonzero(logs[place] > -np.inf)):
+                parts[:, place, index] = given(hit, sets[index])
+        return np.where(np.any(logs != -np.inf, axis=0), mixed_moments(logs, parts), np.nan)
 
     def laplace(self, s: Array, side: int, sets: Array) -> Array:
         out = self._own_laplace(s, side, sets)

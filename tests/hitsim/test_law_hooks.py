@@ -80,6 +80,22 @@ def test_a_solved_law_needs_only_its_pdf_and_cdf(only):
     assert_allclose(law.laplace([1e-3, 2.0]), np.array([1.001, 3.0]) ** -3, rtol=1e-8)
 
 
+def test_a_law_may_answer_for_either_side_at_once(only):
+    class Summing(Solution):
+        sums_sides = True
+
+        def _hits(self, quantity, t, side):
+            return super()._hits(quantity, t, 2 if side == 0 else side)
+
+        def _moments(self, side):
+            return (3.0, 3.0) if side == 0 else (np.nan, np.nan)
+
+    only(Summing)
+    law = hs.law(hs.BrownianMotion(3.0), CORRIDOR)
+    assert_allclose(law.pdf(1.0), stats.gamma.pdf(1, 3))
+    assert CALLS.count(("Summing", "pdf", 1)) == 1 and law.var() == 3
+
+
 def test_the_logs_of_a_solved_law_rest_on_no_absolute_bound(only):
     only(Solution)
     law = hs.law(hs.BrownianMotion(3.0), CORRIDOR)
