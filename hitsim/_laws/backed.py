@@ -15,6 +15,7 @@ from hitsim._laws.distribution import Distribution
 from hitsim._laws.estimates import (
     RELATIVE,
     better,
+    rows,
     total,
     zeros,
 )
