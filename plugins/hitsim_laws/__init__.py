@@ -9,6 +9,7 @@ from hitsim_laws._canonical import CanonicalLaw
 from hitsim_laws._descent import BesselDescentLaw
 from hitsim_laws._image import ImageCurveLaw
 from hitsim_laws._lines import Lines
+from hitsim_laws._ruin import BesselRuinLaw
 from hitsim_laws._strip import log_clear_bridge, log_clear_exit
 
 __all__ = ["Lines", "log_clear_bridge", "log_clear_exit"]
@@ -20,6 +21,7 @@ def hitsim_laws() -> list[type[hitsim.Law]]:
         BallLaw,
         BesselDescentLaw,
         BesselLevelLaw,
+        BesselRuinLaw,
         BoxLaw,
         BrownianCorridorLaw,
         BrownianLineLaw,

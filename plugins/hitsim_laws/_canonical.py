@@ -13,15 +13,15 @@ from hitsim_laws import _passage_moments, _survivors
 from hitsim_laws._decay import decay
 from hitsim_laws._elementwise import EPS, log_complement
 from hitsim_laws._interval import Interval
-from hitsim_laws._modes import Modes, window
+from hitsim_laws._modes import NOISE, SAFETY, Modes, window
 from hitsim_laws._passage import Passage
 from hitsim_laws._restored import Restored
 from hitsim_laws._series import SeriesLaw, faded_sums
 
 _SIZES = (44, 56)
 """The sizes of the two bases whose modes are compared."""
-_NOISE = 1e-14
-"""The error of a sum of modes, as a share of the sizes of its terms."""
+_RESOLVED = 40
+"""Later modes of the larger basis are too fine for it, and count as error until they have faded."""
 _UNSEEN = 1e-200
 """A smaller chance of escape is hidden by the tiny s at which the chance of a hit is taken."""
 
@@ -143,9 +143,12 @@ class CanonicalLaw(Restored, SeriesLaw):
         for modes in self._modes:
             log_scale, weights = modes.outflow(side * self.orientation)
             weights = weights / modes.rates if integrated else weights
-            total, sizes = faded_sums(modes.rates, np.array([weights, np.abs(weights)]), t)
+            rows = np.array([*weights, np.abs(weights[0]) * (np.arange(len(modes.rates)) >= _RESOLVED)])
+            total, sizes, unresolved = faded_sums(modes.rates, rows, t)
             logs.append(log_scale - modes.rates.min() * t + np.log(total))
-        return logs[1], np.abs(logs[1] - logs[0]) + _NOISE * sizes / total + 10 * EPS * np.abs(logs[1])
+        return logs[1], SAFETY * np.abs(logs[1] - logs[0]) + (
+            NOISE * sizes + unresolved
+        ) / total + 10 * EPS * np.abs(logs[1])
 
     @cached_property
     def _modes(self) -> list[Modes]:

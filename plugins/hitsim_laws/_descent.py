@@ -1,4 +1,4 @@
-"""A Bessel process on its way down to a level, with nothing above: the one law here whose tail is a power.
+"""A Bessel process on its way down to a level, with nothing above: its tail is a power.
 
 Given the hit, the dimensions 2 + 2 nu and 2 - 2 nu have the same law. The contours serve its bulk.
 The late tail is the integral along the transform's branch cut, where the transform oscillates little.
@@ -10,7 +10,6 @@ import attrs
 import numpy as np
 
 from hitsim import Array, Values
-from hitsim_laws import _gamma
 from hitsim_laws._bessel_functions import modulus_and_phase
 from hitsim_laws._canonical import CanonicalLaw, is_descent
 from hitsim_laws._elementwise import EPS
@@ -32,14 +31,14 @@ _NOISE = 2e-14
 class BesselDescentLaw(CanonicalLaw):
     """With nu = |dim / 2 - 1|, the start x and the level b, given the hit:
 
-    E[exp(-s T)] = (x / b)**nu K_nu(x sqrt(2 s)) / K_nu(b sqrt(2 s)). For b = 0, T = x**2 / (2 Gamma(nu)).
+    E[exp(-s T)] = (x / b)**nu K_nu(x sqrt(2 s)) / K_nu(b sqrt(2 s)).
     """
 
     priority = -0.5
 
     @classmethod
     def _serves(cls, interval: Interval) -> bool:
-        return any(map(is_descent, interval.passages().values()))
+        return interval.lower.level > 0 and any(map(is_descent, interval.passages().values()))
 
     @property
     def _parameters(self) -> tuple[float, float, float, float]:
@@ -58,19 +57,7 @@ class BesselDescentLaw(CanonicalLaw):
         return self._moments(side)[0]
 
     def _moments(self, side: int) -> tuple[float, float]:
-        index, start, level, gap = self._parameters
-        mean = gap * (start + level) / (2 * (index - 1)) if index > 1 else np.inf
-        return mean, mean * (start**2 + level**2) / (2 * (index - 1) * (index - 2)) if index > 2 else np.inf
-
-    def _log_hits(self, quantity: str, t: Array, side: Values) -> tuple[Array, Values]:
-        index, start, level, _ = self._parameters
-        if level or quantity == "survival":
-            return super()._log_hits(quantity, t, side)
-        x = start * start / (2 * t)
-        logs = log_density = _gamma.log_density(index - 1, x) + np.log(x)
-        logs = logs - np.log(t) if quantity == "pdf" else _gamma.log_tails(index - 1, x)[quantity == "cdf"]
-        share = 1.0 if quantity == "pdf" else np.minimum(np.exp(log_density - logs), 1.0)
-        return logs, _gamma.ERROR + 20 * EPS * np.abs(logs) + _gamma.rounding(index - 1, x) * share
+        return descent_moments(*self._parameters)
 
     def _log_series(self, t: Array, side: int, integrated: bool) -> tuple[Array, Array]:
         index, start, level, gap = self._parameters
@@ -113,3 +100,9 @@ class BesselDescentLaw(CanonicalLaw):
         log_scale = top - rates[0] * (t - t.min()) + index * np.log1p(gap / level) + np.log(2 * step / np.pi)
         noise = _NOISE * (1 + index) + EPS * (abs(top) + index * np.log1p(gap / level))
         return log_scale + np.log(total), (np.abs(rough) + noise * sizes) / total
+
+
+def descent_moments(index: float, start: float, level: float, gap: float) -> tuple[float, float]:
+    """The mean and the variance, given the hit."""
+    mean = gap * (start + level) / (2 * (index - 1)) if index > 1 else np.inf
+    return mean, mean * (start**2 + level**2) / (2 * (index - 1) * (index - 2)) if index > 2 else np.inf

@@ -15,6 +15,7 @@ import scipy
 from hitsim import Array, Values
 from hitsim_laws._basis import basis
 from hitsim_laws._interval import End, Interval
+from hitsim_laws._series import FADED
 
 _REACH = 8.5
 """A normal law has about 1e-17 of its mass beyond this many standard deviations."""
@@ -22,7 +23,12 @@ _NEAR_ZERO = 0.25
 """A window that would end within this share of its top from zero takes in zero, whose pole it would feel."""
 _MOST_DIM = 200.0
 """Beyond this size of the dimension, the polynomials are too large at zero to be summed."""
-_FADED = -700.0
+_WEAK = 1e-8
+"""Two modes that mix by more than this are too close in rate for one step of perturbation."""
+NOISE = 4e-15
+"""The error of a sum of modes, as a share of the sizes of its terms."""
+SAFETY = 2.0
+"""Two bases may err alike by chance, so their difference is taken this many times."""
 
 
 class Modes:
@@ -52,33 +58,36 @@ class Modes:
             flux = slopes / length - values * interval.field.at(lower.level + length * shares)
         if not np.isfinite(energy := flux @ flux.T).all():
             raise NotImplementedError
-        self._vectors = np.linalg.eigh(energy)[1].T
+        self._vectors = _polished(np.linalg.eigh(energy)[1].T, flux)
         # As a sum of squares, a small rate keeps its own digits.
         self.rates = ((self._vectors @ flux) ** 2).sum(axis=1) / 2 + interval.reversion * self._power
         self._at_start = self._polynomials(lower.gap, upper.gap) * (self._dim / length)
 
     def outflow(self, sign: int) -> tuple[float, Array]:
-        """The log of a scale, and each mode's weight in the density of the stops at the end `sign`."""
+        """The log of a scale, and each mode's weight in the stops at the end `sign`, with its size."""
         gap = self._interval.end(sign).gap
         if self._from_zero and sign < 0:
             shares = self._polynomials(0.0, self._length) * (self._power / self._length)
             return float(self._log_gauge(-gap, self._length)), self._at_start * shares / 2
-        slopes = self._vectors @ self._basis.slopes(float(sign > 0)) * (1 + self._from_zero) / self._length
-        return float(self._log_gauge(sign * gap, self._length)), -sign * self._at_start * slopes / 2
+        slopes = self._combined(self._basis.slopes(float(sign > 0)) * (-sign * (1 + self._from_zero)))
+        return float(self._log_gauge(sign * gap, self._length)), self._at_start * slopes / (2 * self._length)
 
-    def killed(self, offset: Array, t: Array) -> tuple[Array, Array]:
+    def killed(self, offset: Array, t: Array) -> Array:
         """The killed density at `offset` from the start, and the sum of the sizes of its terms."""
         below, above = self._interval.lower.gap + offset, self._interval.upper.gap - offset
         slowest = self.rates.min()
-        fades = np.exp(np.maximum(np.multiply.outer(slowest - self.rates, t), _FADED))
-        terms = self._at_start[:, None] * self._polynomials(below, above) * fades
-        scale = np.exp(self._log_gauge(offset, below) - slowest * t)
-        return scale * terms.sum(axis=0), scale * np.abs(terms).sum(axis=0)
+        fades = np.exp(np.maximum(np.multiply.outer(slowest - self.rates, t), FADED))
+        terms = self._at_start[..., None] * self._polynomials(below, above) * fades
+        return terms.sum(axis=1) * np.exp(self._log_gauge(offset, below) - slowest * t)
 
     def _polynomials(self, below: Values, above: Values) -> Array:
         left, right = below / self._length, above / self._length
         shares = (left * left, right * (1 + left)) if self._from_zero else (left, right)
-        return self._vectors @ self._basis.at(*shares)
+        return self._combined(self._basis.at(*shares))
+
+    def _combined(self, values: Array) -> Array:
+        """From values of the basis, those of the modes, and the sums of the sizes of their terms."""
+        return np.array([self._vectors @ values, np.abs(self._vectors) @ np.abs(values)])
 
     def _log_gauge(self, offset: Values, height: Values) -> Values:
         """log(m(y) gauge(y) gauge(start)) at `offset` from the start, with y's powers taken at `height`."""
@@ -88,6 +97,14 @@ class Modes:
         logs = -interval.reversion * offset * (interval.start + offset / 2)
         logs += scipy.special.xlogy(self._dim - self._power - 1, height / self._length)
         return logs + self._power * np.log(interval.start / self._length) if self._power else logs
+
+
+def _polished(vectors: Array, flux: Array) -> Array:
+    """Eigenvectors after one step of perturbation, which rids the slow ones of the fastest rate's rounding."""
+    rows = vectors @ flux
+    coupling = rows @ rows.T
+    mixing = coupling / np.subtract.outer(np.diag(coupling), np.diag(coupling))
+    return vectors + np.where(np.abs(mixing) < _WEAK, mixing, 0.0) @ vectors
 
 
 def window(interval: Interval, t: float) -> Interval:

@@ -11,7 +11,7 @@ from hitsim_laws._elementwise import EPS, log_difference
 
 _BLOCK = 512
 """The times that are summed at once, to stay in the cache."""
-_FADED = -700.0
+FADED = -700.0
 """NumPy's exp is slow where it underflows."""
 _TRUSTED = {"pdf": 1e-8, "cdf": 1e-11, "sf": 1e-11}
 """Beyond these relative errors a series leaves a value to the contours, which sampling needs to be finer."""
@@ -60,5 +60,5 @@ def faded_sums(rates: Array, weights: Array, t: Array) -> Array:
     excess, out = rates.min() - rates, np.empty((len(weights), len(t)))
     for start in range(0, len(t), _BLOCK):
         part = slice(start, start + _BLOCK)
-        out[:, part] = weights @ np.exp(np.maximum(np.multiply.outer(excess, t[part]), _FADED))
+        out[:, part] = weights @ np.exp(np.maximum(np.multiply.outer(excess, t[part]), FADED))
     return out

@@ -8,12 +8,10 @@ import numpy as np
 
 from hitsim import Array
 from hitsim_laws._interval import Interval
-from hitsim_laws._modes import Modes, window
+from hitsim_laws._modes import NOISE, SAFETY, Modes, window
 
 _SIZES = (72, 88)
 """Both bases resolve a normal density across its window. Their difference is the error."""
-_NOISE = 1e-14
-"""The error of a sum of modes, as a share of the sizes of its terms."""
 _CUT_OFF = 1e-15
 """A bound on the density beyond a window, times the window's length."""
 _BLOCK = 2048
@@ -32,7 +30,7 @@ def killed(interval: Interval, offset: Array, t: Array) -> Array:
         for start in range(0, len(index), _BLOCK):
             block = index[start : start + _BLOCK]
             (rough, _), (fine, sizes) = (each.killed(offset[block], t[block]) for each in _modes(part))
-            out[:, block] = fine, np.abs(fine - rough) + _NOISE * sizes
+            out[:, block] = fine, SAFETY * np.abs(fine - rough) + NOISE * sizes
         if part.upper != interval.upper or (part.lower != interval.lower and part.lower.level != 0):
             out[1, here] += _CUT_OFF / (part.lower.gap + part.upper.gap)
     return out
