@@ -5,7 +5,7 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from hitsim import Problem, Reflecting, Values
+from hitsim import Problem, Reflecting, Slopes, Values
 from hitsim_laws._gaps import gaps
 
 
@@ -28,33 +28,40 @@ class Lines:
     lower_slope: Values = 0.0
     upper_slope: Values = 0.0
 
-    @classmethod
-    def of(cls, problem: Problem) -> Lines | None:
-        """The lines of a scalar problem, or None unless it is of this kind for every parameter set."""
+    @staticmethod
+    def describes(problem: Problem) -> bool:
+        """Whether a problem is of this kind for every parameter set. It is cheaper than `of`."""
         motion = problem.motion
         if motion is None or problem.spatial or motion.dim is not None or np.any(motion.reversion):
+            return False
+        plain = not problem.features or (problem.features == {"reflecting"} and _walls_out_of_reach(problem))
+        return plain and _straight(problem)
+
+    @classmethod
+    def of(cls, problem: Problem) -> Lines | None:
+        """The lines of a problem, or None if they do not describe it."""
+        if problem.motion is None or not cls.describes(problem):
             return None
-        if problem.features - {"reflecting"}:
-            return None
-        slopes = [0.0] if problem.constant else _slopes(problem)
-        if slopes is None:
-            return None
-        sign = problem.orientation
+        drift, sign, slopes = problem.motion.drift, problem.orientation, [0.0]
+        if not problem.constant:
+            slopes = [each.min_slope * problem.coordinate.scale for each in _slopes(problem)]
         below, above = gaps(problem)[::sign]
-        for barrier, gap in zip(problem.boundary.barriers(), (below, above), strict=False):
-            if isinstance(barrier, Reflecting) and np.any(gap < np.inf):
-                return None
-        return cls(motion.drift if sign > 0 else -motion.drift, below, above, slopes[0], slopes[-1])
+        return cls(drift if sign > 0 else -drift, below, above, slopes[0], slopes[-1])
 
 
-def _slopes(problem: Problem) -> list[Values] | None:
+def _slopes(problem: Problem) -> list[Slopes]:
+    return [barrier.slopes(np.float64(0.0), np.float64(0.0)) for barrier in problem.boundary.barriers()]
+
+
+def _straight(problem: Problem) -> bool:
+    if problem.constant:
+        return True
     # A line stays straight only under an affine change of space.
-    if not problem.coordinate.flat:
-        return None
-    slopes = []
-    for barrier in problem.boundary.barriers():
-        bounds = barrier.slopes(np.float64(0.0), np.float64(0.0))
-        if not np.all((bounds.min_slope == bounds.max_slope) & (bounds.until == np.inf)):
-            return None
-        slopes.append(bounds.min_slope * problem.coordinate.scale)
-    return slopes
+    return problem.coordinate.flat and all(
+        np.all(each.until == np.inf) and np.all(each.min_slope == each.max_slope) for each in _slopes(problem)
+    )
+
+
+def _walls_out_of_reach(problem: Problem) -> bool:
+    pairs = zip(problem.boundary.barriers(), gaps(problem)[:: problem.orientation], strict=True)
+    return all(np.all(gap == np.inf) for barrier, gap in pairs if isinstance(barrier, Reflecting))
