@@ -11,7 +11,7 @@ from scipy import stats
 
 import hitsim as hs
 from hitsim import _registry
-from hitsim._laws import batch
+from hitsim._laws import batch, search
 
 CORRIDOR = hs.Corridor(-1, 1)
 CALLS = []
@@ -20,10 +20,10 @@ CALLS = []
 @pytest.fixture
 def only(monkeypatch):
     """Makes the given laws the only ones."""
-    monkeypatch.setattr(_registry.REGISTRY, "_by_hand", [])
-    monkeypatch.setattr(_registry.REGISTRY, "_plugins", [])
+    known = {}
+    monkeypatch.setattr(search, "classes", lambda _: known)
     CALLS.clear()
-    return lambda *kinds: [hs.register(kind) for kind in kinds]
+    return lambda *kinds: known.update({kind.__name__: kind for kind in kinds})
 
 
 @attrs.frozen
