@@ -1,10 +1,11 @@
 """Whole walks in Numba, where the extra `fast` is installed."""
 
 import hitsim
+from hitsim_compiled._strategy import Compiled
 
-__all__: list[str] = []
+__all__ = ["Compiled"]
 
 
 @hitsim.hookimpl
 def hitsim_strategies() -> list[type[hitsim.StepStrategy]]:
-    return []
+    return [Compiled]

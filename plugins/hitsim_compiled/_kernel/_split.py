@@ -1,0 +1,127 @@
+"""A Bessel process split as X**2 = (x + B)**2 + R**2, as in `hitsim_tangent._split`.
+
+B is a Brownian motion, and R a Bessel process from zero that flies under an image curve. A walker at
+zero is all R. The stages are `split`, `fly`, a step of B in what is left of the cell, and `rejoin`.
+"""
+
+from __future__ import annotations
+
+from math import copysign, e, inf, sqrt
+
+from hitsim_compiled._kernel._jit import inlined
+from hitsim_compiled._kernel._lanes import Lanes
+from hitsim_compiled._kernel._lines import UNLIKELY, unseen_root
+from hitsim_compiled._kernel._maths import exp
+from hitsim_compiled._kernel._random import propose_gamma
+
+# Both only affect the number of steps, and were tuned on dimensions from 1.5 to 1,000.
+SLACK = 0.7
+CURVED = 0.4
+TINY_DIM = 0.01
+"""Below this, about 1 / dim curves from zero are hit at once for each that lasts."""
+
+
+@inlined
+def _share(x: float, gap: float, rest: float, closing: float, duration: float) -> tuple[float, float, float]:
+    """How far B may go, the squared height of R's curve, and how long both hold under an upper wall."""
+    level = x + gap
+    # R, and a wall that closes in, eat the gap at about the rate `pull`. Over the time gap**2 that
+    # B needs, that is a vanishing share of it, so B may have nearly all of a small gap.
+    spreading = rest / (2 * level)
+    odds = SLACK * sqrt((spreading + closing) * gap)
+    reach = gap / (1 + odds)
+    slack, lost = reach * odds, 0.0
+    if closing > 0:
+        duration = min(duration, slack / (1.25 * closing + spreading / 2))
+        lost = closing * duration
+    return reach, (slack - lost) * (level - lost + x + reach), duration
+
+
+@inlined
+def _launch(gap: float, dim: float, closing: float, duration: float) -> tuple[float, float]:
+    """The squared height of the curve for a walker at zero, and how long it holds."""
+    if closing > 0:
+        duration = min(duration, e * gap * gap / (2 * e * closing * gap + dim))
+        gap -= closing * duration
+    return gap * gap, duration
+
+
+@inlined
+def split(lanes: Lanes, i: int) -> None:
+    """Share the room between R and B, and leave B's part in the cell."""
+    cell, flight = lanes.cell, lanes.flight
+    x, gap, dim, duration = cell.x[i], cell.up[i], cell.dim[i], cell.duration[i]
+    closing = max(cell.up_speed[i], 0.0)
+    rest = dim - 1 if x > 0 else dim
+    if gap == inf:
+        reach, squared_height = inf, inf
+    elif x > 0:
+        reach, squared_height, duration = _share(x, gap, rest, closing, duration)
+    else:
+        reach = inf
+        squared_height, duration = _launch(gap, dim, closing, duration)
+    flight.dim[i], flight.end_time[i] = rest, squared_height * (e / rest)
+    # As X >= x + B, a lower wall binds B alone. And x + B must stay above -(x + reach).
+    cell.up[i], cell.up_speed[i], cell.duration[i] = reach, 0.0, duration
+    cell.down[i] = min(cell.down[i], 2 * x + reach) if x > 0 else inf
+    cell.down_speed[i] = max(cell.down_speed[i], 0.0)
+
+
+@inlined
+def linger_at_zero(lanes: Lanes, i: int) -> None:
+    """Before `split`: take the wall away from a walker at zero that cannot reach it in this step.
+
+    In dimension 0 it stays until the wall comes down. In a tiny dimension, a short cell is crossed
+    sooner in steps too brief to reach the wall than under curves.
+    """
+    cell = lanes.cell
+    gap, dim, duration, closing = cell.up[i], cell.dim[i], cell.duration[i], max(cell.up_speed[i], 0.0)
+    brief = (dim < TINY_DIM) & (dim * duration < 0.2 * (gap / UNLIKELY) ** 2)
+    if (cell.x[i] == 0) & (gap < inf) & ((dim == 0) | brief):
+        cell.duration[i] = min(duration, gap / closing if dim == 0 else unseen_root(gap, closing) ** 2)
+        cell.up[i] = inf
+
+
+@inlined
+def fly(lanes: Lanes, i: int) -> None:
+    """Draw when R meets its curve, which ends B's time too. Uses the first normal and exponential."""
+    cell, flight, draws = lanes.cell, lanes.flight, lanes.draws
+    dim, end_time = flight.dim[i], flight.end_time[i]
+    depth, margin = propose_gamma(dim / 2 + 1, draws.normal[i], draws.exponential[i])
+    power = -2 / dim
+    time = end_time * exp(depth * power) if end_time < inf else inf
+    flight.depth[i], flight.log_share[i], flight.time[i] = depth, margin * power, time
+    cell.duration[i] = min(cell.duration[i], time)
+    lanes.accepted[i] *= not margin < 0
+
+
+@inlined
+def run_along_radius(lanes: Lanes, i: int) -> None:
+    """B's step where no lower wall exists. Uses the other normal and exponential.
+
+    B runs to a level. Its running maximum M has the law of sqrt(t) |Z|, and given that, (2 M - B)**2
+    is M**2 + 2 t E. Where the level's mirror image is so near that it would cut the step short, B
+    flies under a curve in place of that.
+    """
+    cell, draws = lanes.cell, lanes.draws
+    reach, duration, normal = cell.up[i], cell.duration[i], draws.other_normal[i]
+    twice_depth = normal * normal + 2 * draws.other_exponential[i]
+    radius = sqrt(twice_depth)
+    unseen = (cell.down[i] * (1 / UNLIKELY)) ** 2
+    if unseen < CURVED * min(reach * reach, lanes.flight.end_time[i] * (1 / e)):
+        arrival = e * reach * reach * exp(-twice_depth)
+        move = normal if arrival > duration else copysign(radius, normal)
+    else:
+        duration, arrival = min(duration, unseen), (reach / normal) ** 2
+        move = 2 * abs(normal) - radius if arrival > duration else abs(normal)
+    elapsed = min(arrival, duration)
+    cell.elapsed[i], cell.end[i] = elapsed, cell.x[i] + move * sqrt(elapsed)
+
+
+@inlined
+def rejoin(lanes: Lanes, i: int) -> None:
+    """Add R, at the time when the step ended, to B."""
+    cell, flight = lanes.cell, lanes.flight
+    elapsed, along = cell.elapsed[i], cell.end[i] if cell.x[i] > 0 else 0.0
+    share = exp(flight.log_share[i]) if elapsed < flight.time[i] else 1.0
+    cell.end[i] = sqrt(along * along + 2 * elapsed * flight.depth[i] * share)

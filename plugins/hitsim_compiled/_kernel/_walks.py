@@ -1,0 +1,141 @@
+"""A block's walks, in laps. Between two laps, the engine looks at the walkers that are left."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hitsim import Array, Block, Problem, Status, Values, pick
+from hitsim_compiled._course import Course
+from hitsim_compiled._kernel import _programs
+from hitsim_compiled._kernel._jit import Stage
+from hitsim_compiled._kernel._machine import UNFINISHED, Machine
+from hitsim_compiled._table import Table
+from hitsim_tangent import Tangent
+
+FIRST_LAP, FIRST_LAP_FENCED = 32, 256
+"""The steps of the first lap. It is short unless two barriers fence the walkers in, as some may escape."""
+LONGEST_LAP = 2**14
+"""Each lap is twice the last, up to this. A call that has filled its lanes then still ends soon."""
+SCOUT_AFTER, SCOUTS = 4_000, 256
+"""After so many steps a few walkers go on alone first, so that a hopeless run fails early."""
+CHEAP_TABLE = 1_024
+"""A table of so few pieces is always worth extending. A longer one needs a waiting walker a piece."""
+JUST_BEFORE = 1 - 1e-12
+"""A curve may jump, or end, at the very time of the horizon."""
+
+
+class Walks:
+    """Fills one block. A sample that is still walking is UNFINISHED there, at its canonical position."""
+
+    def __init__(self, rng: np.random.Generator, problem: Problem, block: Block, course: Course) -> None:
+        self.problem, self.block, self.course = problem, block, course
+        self.machine = machine = Machine(rng, block)
+        coordinate, lanes = problem.coordinate, machine.lanes
+        lanes["sign"], lanes["orientation"] = coordinate.sign, course.chart.orientation
+        for side in course.moves:
+            lanes[f"{side}_side"]["moves"] = True
+        for side, curve in course.curves.items():
+            # A walker that remembers its future may go to the engine only at a time fixed beforehand.
+            machine.load(side, Table.of(curve, coordinate.dim is None or bool(np.all(coordinate.dim >= 2))))
+
+    def run(self) -> None:
+        problem, course = self.problem, self.course
+        index = self._off_the_boundary()
+        if len(index) and _programs.suits_one_shot(problem, course):
+            index = self._run(_programs.ONE_SHOT, index, {}, 0)
+        if len(index):
+            course.rows.update(course.walk_rows(problem))
+            self.program = _programs.walk(problem, course)
+            lap = FIRST_LAP_FENCED if len(problem.sides()) == 2 else FIRST_LAP
+            self._go_on(self._lap(index, {"pause": min(lap, problem.max_steps)}, 0), lap)
+
+    def _off_the_boundary(self) -> Array:
+        """Record the starts on a barrier, and return the other samples."""
+        block, problem = self.block, self.problem
+        block.status[:] = UNFINISHED
+        if not np.any(on := self.course.nearest <= 0):
+            return np.arange(problem.size)
+        _, start, upper = problem.levels()
+        block.times[:], block.positions[:], block.steps[:] = 0.0, problem.process.x0, 0
+        block.side[:] = np.where(upper <= start, 1, -1) * problem.orientation
+        block.status[:] = np.where(on, Status.HIT, UNFINISHED)
+        return np.flatnonzero(block.status == UNFINISHED)
+
+    def _go_on(self, index: Array, lap: int, scouted: bool = False) -> bool:
+        """Take further laps until the walks end. Returns False if it gives up at `max_steps`."""
+        block, most = self.block, self.problem.max_steps
+        while len(index):
+            taken = block.steps[index]
+            longest = int(taken.max())
+            if longest >= most:
+                if scouted:
+                    return False
+                index = index[taken < most]
+            elif longest >= SCOUT_AFTER and not scouted:
+                return self._go_on(index[:SCOUTS], lap, True) and self._go_on(index[SCOUTS:], lap, True)
+            else:
+                lap = min(2 * lap, LONGEST_LAP)
+                state = {
+                    "time": block.times[index],
+                    "position": block.positions[index],
+                    "memory": self.machine.memory[index],
+                    "steps": taken,
+                    "pause": np.minimum(taken + lap, most),
+                }
+                index = self._lap(index, state, longest)
+        return True
+
+    def _lap(self, index: Array, state: dict[str, Values], steps: int) -> Array:
+        """Walk on from `state` until its "pause", and return the samples that must go on after that."""
+        block = self.block
+        paused = self._run(self.program, index, state, steps)
+        if not len(paused):
+            return paused
+        times = block.times[paused]
+        early = block.steps[paused] < pick(state["pause"], np.searchsorted(index, paused))
+        alive, later = block.review(paused, times, block.positions[paused])
+        block.times[paused[alive]] = later[alive]
+        for side in self.course.curves:
+            table, offset = self.machine.tables[side], pick(self.course.rows[f"{side}.offset"], paused)
+            waiting = alive & early & (times >= table.end - offset)
+            if not (count := int(np.count_nonzero(waiting))):
+                continue
+            if table.source is not None and len(table.pieces) <= max(count, CHEAP_TABLE):
+                self.machine.load(side, table.extended())
+            else:
+                rest = paused[waiting]
+                block.finish(Tangent(), rest, block.times[rest], block.positions[rest])
+                alive &= ~waiting
+        return paused[alive]
+
+    def _run(self, program: tuple[Stage, ...], index: Array, state: dict[str, Values], steps: int) -> Array:
+        """Run a program for the samples `index`, complete those that end, and return those that pause."""
+        block, problem, rows = self.block, self.problem, self.course.rows
+        whole = len(index) == problem.size
+        rows = rows if whole else {name: pick(values, index) for name, values in rows.items()}
+        self.machine.run(program, rows | state, index, steps)
+        status, side = (block.status, block.side) if whole else (block.status[index], block.side[index])
+
+        def samples(mask: Array) -> Array:
+            return mask.nonzero()[0] if whole else index[mask]
+
+        barriers = problem.boundary.barriers()
+        for barrier, hit in zip(
+            barriers, (side < 0, side > 0) if len(barriers) == 2 else [side != 0], strict=True
+        ):
+            if len(ended := samples(hit)):
+                block.positions[ended] = pick(barrier, ended).at(block.times.take(ended))
+        if len(ended := samples(status == np.int8(Status.CENSORED))):
+            block.positions[ended] = pick(problem.process, ended).from_canonical(block.positions[ended])
+        self._hold_curves_to_their_word(index)
+        return samples(status == UNFINISHED)
+
+    def _hold_curves_to_their_word(self, index: Array) -> None:
+        """Ask for slopes at the latest time reached, as a curve then checks the bounds that it declared."""
+        if not self.course.declared:
+            return
+        times = np.minimum(self.block.times[index], pick(self.problem.horizon, index))
+        end = min(table.end for table in self.machine.tables.values())
+        for curve, offset in self.course.declared:
+            latest = np.max(times + pick(offset, index), where=times < np.inf, initial=0.0)
+            curve.slopes(np.float64(min(latest, end) * JUST_BEFORE), np.float64(1.0))

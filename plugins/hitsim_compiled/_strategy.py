@@ -1,0 +1,67 @@
+"""The strategy itself. Nothing here imports Numba until a problem is about to be walked."""
+
+from __future__ import annotations
+
+import functools
+import importlib.util
+
+import attrs
+import numpy as np
+
+from hitsim import Block, BlockStrategy, Problem, StepStrategy, UnsupportedError
+from hitsim_compiled._course import Course, chart_serves
+from hitsim_tangent import Tangent
+
+REMEDY = 'pip install "hitsim[fast]"'
+
+
+@functools.cache
+def _is_installed() -> bool:
+    return importlib.util.find_spec("numba") is not None
+
+
+@functools.cache
+def _fault_of_numba() -> str | None:
+    """Why Numba cannot be used, or None. This imports it."""
+    try:
+        import numba
+    except Exception as error:
+        return f"Numba fails to import, with {error!r:.200}; mend it with {REMEDY}"
+    return "NUMBA_DISABLE_JIT is set; unset it" if numba.config.DISABLE_JIT else None
+
+
+@attrs.frozen
+class Compiled(BlockStrategy):
+    """The tangent walk and the one-shot exit in machine code, which needs the extra `fast`.
+
+    The first use on a machine compiles for a few seconds, and each process then takes about a second
+    to load Numba. `Tangent` takes the steps if a curve's shape differs from sample to sample.
+    """
+
+    name = "compiled"
+    understands = frozenset({"absorbing zero"})
+
+    def refusal(self, problem: Problem) -> str | None:
+        if problem.spatial:
+            return "it needs a scalar process"
+        return None if _is_installed() else f"it needs Numba: {REMEDY}"
+
+    def priority(self, problem: Problem) -> float:
+        return 38.0 if chart_serves(problem) is not None else Tangent().priority(problem) - 1
+
+    def expected_steps(self, problem: Problem) -> float:
+        return Tangent().expected_steps(problem)
+
+    def prepare(self, problem: Problem) -> StepStrategy:
+        if chart_serves(problem) is None:
+            return Tangent().prepare(problem)
+        if fault := _fault_of_numba():
+            raise UnsupportedError(fault)
+        return self
+
+    def fill(self, rng: np.random.Generator, problem: Problem, block: Block) -> None:
+        from hitsim_compiled._kernel._walks import Walks
+
+        # Infinite gaps and times are ordinary here.
+        with np.errstate(all="ignore"):
+            Walks(rng, problem, block, Course.of(problem, bool(chart_serves(problem)))).run()
