@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from hitsim import Problem
-from hitsim_one_shot import OneShot
+from hitsim_laws import Lines
 
 MOST_SETS = 256
 """The most tables in a run. Each holds up to half a megabyte, and goes to every worker."""
@@ -61,7 +61,7 @@ def _costs(problem: Problem) -> tuple[float, float]:
     """Those of a table, and of a sample with none."""
     if problem.features - {"breached"}:
         return SOLVED_TABLE, MOVING_WALK
-    if OneShot().refusal(problem) is None:
+    if Lines.describes(problem):
         return FORMULA_TABLE, ONE_SHOT
     if not problem.constant:
         return SOLVED_TABLE, MOVING_WALK

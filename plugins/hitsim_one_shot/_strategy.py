@@ -21,7 +21,7 @@ class OneShot(BlockStrategy):
     single_step = True
 
     def refusal(self, problem: Problem) -> str | None:
-        if Lines.of(problem) is None:
+        if not Lines.describes(problem):
             return "it needs a Brownian motion with no reversion, and barriers that are straight for it"
         return None
 
@@ -29,20 +29,18 @@ class OneShot(BlockStrategy):
         return 35.0
 
     def fill(self, rng: np.random.Generator, problem: Problem, block: Block) -> None:
-        lines, count = Lines.of(problem), len(block.times)
+        lines = Lines.of(problem)
         assert lines is not None
-        lower = Wall(np.broadcast_to(lines.below, count), lines.lower_slope - lines.drift)
-        upper = Wall(np.broadcast_to(lines.above, count), lines.drift - lines.upper_slope)
-        times, above = corridor_exit(rng, lower, upper)
+        times, above = corridor_exit(rng, *_walls(lines, len(block.times)))
         missed = (times > np.minimum(problem.horizon, np.finfo(float).max)).nonzero()[0]
 
-        block.times[:] = times
         block.status[:] = Status.HIT
         block.side[:] = 2 * above.view(np.int8) - 1
         block.steps[:] = (times > 0) & (problem.horizon > 0)
         times[missed] = 0.0
         levels = [barrier.at(times) for barrier in problem.boundary.barriers()]
         block.positions[:] = levels[0] if len(levels) == 1 else np.where(above, levels[1], levels[0])
+        block.times[:] = times
         if not len(missed):
             return
 
@@ -50,17 +48,22 @@ class OneShot(BlockStrategy):
         block.status[missed], block.positions[missed] = Status.NEVER, np.nan
         censored = missed[np.broadcast_to(pick(problem.horizon, missed) < np.inf, len(missed))]
         if len(censored):
-            walls = (Wall(wall.gap[censored], pick(wall.speed, censored)) for wall in (lower, upper))
-            horizon = pick(problem.horizon, censored)
-            moves = (
-                killed_move(rng, next(walls), next(walls), horizon) + pick(lines.drift, censored) * horizon
-            )
             block.status[censored] = Status.CENSORED
-            block.positions[censored] = _moved(problem, censored, moves)
+            block.positions[censored] = _survivors(rng, problem, lines, censored)
 
 
-def _moved(problem: Problem, index: Array, moves: Array) -> Array:
-    """Where the process is for the samples `index`, after these canonical moves toward its own top."""
-    process = pick(problem.process, index)
+def _walls(lines: Lines, count: int) -> tuple[Wall, Wall]:
+    """The lines, as a motion with no drift sees them."""
+    return (
+        Wall(np.broadcast_to(lines.below, count), lines.lower_slope - lines.drift),
+        Wall(np.broadcast_to(lines.above, count), lines.drift - lines.upper_slope),
+    )
+
+
+def _survivors(rng: np.random.Generator, problem: Problem, lines: Lines, index: Array) -> Array:
+    """The positions at the horizon of the samples `index`, given that they have not hit."""
+    process, horizon = pick(problem.process, index), pick(problem.horizon, index)
+    lines = Lines(*(pick(each, index) for each in attrs.astuple(lines, recurse=False)))
+    moves = killed_move(rng, *_walls(lines, len(index)), horizon) + lines.drift * horizon
     moved = process.from_canonical(process.to_canonical(process.x0) + problem.orientation * moves)
     return np.where(moves == 0, process.x0, moved)
