@@ -1,7 +1,7 @@
 """What must hold of any valid problem."""
 
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import hitsim as hs
@@ -72,6 +72,8 @@ def test_results_are_consistent(problem, length, time):
 def test_units_change_nothing_but_the_units(problem, length, time):
     # Powers of 4 scale every float and its square root exactly, so even the rounding is the same.
     length, time = 4.0**length, 4.0**time
+    # A curve is examined in fixed stretches of time, whose ends cut steps short. Its law is tested by itself.
+    assume(not any(isinstance(each, hs.Curve) for each in problem(1, 1)["boundary"].barriers()))
     plain, scaled = (hs.sample(**problem(*units), size=30, rng=0) for units in ((1, 1), (length, time)))
     np.testing.assert_array_equal(scaled.steps, plain.steps)
     np.testing.assert_allclose(scaled.times / time, plain.times, rtol=1e-9)

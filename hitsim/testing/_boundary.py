@@ -6,20 +6,23 @@ from functools import partial
 
 import numpy as np
 
-from hitsim._contract.boundary import Barrier, Boundary, Slopes
+from hitsim._contract.boundary import Barrier, Boundary, Slopes, first_slopes, loosest_slopes
 from hitsim._contract.coordinate import EPS
 from hitsim._contract.parameters import Array, Values
 from hitsim._contract.region import Region
 from hitsim.testing._cases import Setup, cases
 from hitsim.testing._objects import Method, require, vectorised
+from hitsim.testing._region import hop_across
 
 LATEST = 1e4
 """How far ahead a barrier is followed, if the caller sets no horizon."""
+ROUNDINGS, SLOPE_ROUNDING = 1e4, 1e-9
+"""What a long formula may lose: so many last bits of its value, and this share of its slope."""
 
 
 def broadcasting(setup: Setup) -> None:
     boundary = setup.subject
-    t = np.linspace(0.0, min(setup.horizon, 3.0), 7)
+    t = np.linspace(0.0, min(setup.horizon, 3.0), 7, endpoint=False)
     methods: dict[str, Method] = {}
     if isinstance(boundary, Region):
         x0 = cases(setup)[0].process.x0
@@ -54,7 +57,7 @@ def _slope(number: int, name: str, boundary: Boundary, t: Array, gap: Array) -> 
 def bounds(setup: Setup) -> None:
     boundary, rng = setup.subject, setup.generator()
     if isinstance(boundary, Region):
-        _region(boundary, cases(setup)[0].process.x0, setup.horizon, rng)
+        hop_across(boundary, cases(setup)[0].process.x0, setup.horizon, rng)
         return
     end = LATEST if setup.horizon == np.inf else setup.horizon
     for barrier in boundary.barriers():
@@ -64,6 +67,8 @@ def bounds(setup: Setup) -> None:
             until = _barrier(barrier, t, hint, end, rng)
             if np.any(until < end):
                 _barrier(barrier, until[until < end], hint, end, rng)
+            _margin(barrier, t, hint, end, rng)
+        _range(barrier, end, rng)
 
 
 def _barrier(barrier: Barrier, t: Array, hint: float, end: float, rng: np.random.Generator) -> Array:
@@ -78,24 +83,11 @@ def _barrier(barrier: Barrier, t: Array, hint: float, end: float, rng: np.random
         f"slopes must give min_slope <= max_slope and until > t, with no NaN, but at t={t[k]:.6g} it gives "
         f"Slopes({low[k, 0]:.6g}, {high[k, 0]:.6g}, until={until[k, 0]:.6g})",
     )
-    last = np.minimum(until, end)
-    shares = np.hstack([10 ** rng.uniform(-9, 0, (len(t), 64)), rng.random((len(t), 32))])
-    # Short chords measure the derivative far ahead, and the ends catch a jump.
-    shares = np.hstack([shares, shares * (1 - 1e-4), np.broadcast_to([0.0, 1 - 1e-9, 1.0], (len(t), 3))])
-    times = np.minimum(t[:, None] + np.sort(shares) * (last - t[:, None]), last)
-    values = np.broadcast_to(barrier.at(times.ravel()), times.size).reshape(times.shape)
-    require(
-        ~np.isnan(values),
-        f"at gives NaN at t={times[np.isnan(values)].min(initial=np.inf):.6g}. Define it at every time, or "
-        "pass a horizon before that",
-    )
+    require(slopes.margin == 0, "slopes may not give a margin: give it from slopes_with_margin")
+    times, values = _follow(barrier, t, np.minimum(until, end), rng)
     moved, elapsed = np.diff(values), np.diff(times)
-    steepest = np.maximum(np.abs(low), np.abs(high))
-    # A formula that cancels has the rounding error of its largest term, which a later value may show.
-    size = np.where(np.isinf(values), 0.0, np.abs(values)).max(axis=1, keepdims=True)
-    size = size + np.abs(barrier.at(np.float64(0.0))) + steepest * times[:, 1:]
     beyond = np.maximum(moved - high * elapsed, low * elapsed - moved)
-    wrong = beyond > 1e4 * EPS * size + 1e-9 * steepest * elapsed
+    wrong = beyond > _rounding(barrier, times[:, 1:], values, low, high, elapsed)
     if wrong.any():
         row, column = np.unravel_index(np.argmax(np.where(wrong, beyond / elapsed, 0.0)), wrong.shape)
         raise AssertionError(
@@ -107,47 +99,68 @@ def _barrier(barrier: Barrier, t: Array, hint: float, end: float, rng: np.random
     return until[:, 0]
 
 
-def _region(region: Region, x0: Array, horizon: float, rng: np.random.Generator) -> None:
-    """Hop across the balls that `gap` and `speed` promise, in turn at random and toward the edge."""
-    count = 400
-    t, x = np.zeros(count), np.tile(x0, (count, 1))
-    gap = np.broadcast_to(region.gap(t, x), count)
-    first, speed = gap[0], region.speed()
-    require(0 < first < np.inf, f"gap is {first:g} at the start {x0}. It must be positive and finite inside")
-    require(np.isfinite(speed), f"speed must be a finite number, not {speed}")
-    for hop in range(80):
-        direction = rng.standard_normal(x.shape)
-        if hop % 2:
-            probes = 1e-3 * gap[:, None] * np.eye(len(x0))[:, None]
-            slope = np.stack([region.gap(t, x + probe) - gap for probe in probes], axis=1)
-            direction = np.where(slope.any(axis=1, keepdims=True), -slope, direction)
-        direction /= np.linalg.norm(direction, axis=1, keepdims=True)
-        wait = np.minimum(10 ** rng.uniform(-6, 1, count), horizon - t) * (hop % 4 > 1)
-        wait = np.minimum(wait, gap / (2 * speed)) if speed > 0 else wait
-        reach = (gap - speed * wait) * (0.9999 if hop % 8 < 4 else 0.7)
-        there = x + reach[:, None] * direction
-        new = np.broadcast_to(region.gap(t + wait, there), count)
-        k = np.argmin(inside := new > -1e3 * EPS * (first + np.abs(there).max(axis=1) + abs(speed) * t))
-        require(
-            inside,
-            f"at t={t[k]:.6g}, gap puts the edge at least {gap[k]:.6g} from {x[k]}, but at a point "
-            f"{reach[k]:.6g} away and {wait[k]:.3g} later it gives {new[k]:.3g}. "
-            + (
-                f"The edge closes in faster than speed() = {speed:g}: give a true bound"
-                if wait[k]
-                else "gap may never exceed the distance to the outside: divide it by its steepest gradient"
-            ),
+def _follow(barrier: Barrier, t: Array, last: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Rows of times from each of `t` to each of `last`, and the barrier's positions then."""
+    shares = np.hstack([10 ** rng.uniform(-9, 0, (len(t), 64)), rng.random((len(t), 32))])
+    # Short chords measure the derivative far ahead, and the ends catch a jump.
+    shares = np.hstack([shares, shares * (1 - 1e-4), np.broadcast_to([0.0, 1 - 1e-9, 1.0], (len(t), 3))])
+    times = np.minimum(t[:, None] + np.sort(shares) * (last - t[:, None]), last)
+    values = np.broadcast_to(barrier.at(times.ravel()), times.size).reshape(times.shape)
+    require(
+        ~np.isnan(values),
+        f"at gives NaN at t={times[np.isnan(values)].min(initial=np.inf):.6g}. Define it at every time, or "
+        "pass a horizon before that",
+    )
+    return times, values
+
+
+def _margin(barrier: Barrier, t: Array, hint: float, end: float, rng: np.random.Generator) -> None:
+    """Test that the barrier keeps within the margin of the lines that `slopes_with_margin` gives."""
+    slopes = loosest_slopes(barrier)(t, np.full(len(t), hint))
+    low, high, until, margin = (
+        np.broadcast_to(each, t.shape)[:, None]
+        for each in (slopes.min_slope, slopes.max_slope, slopes.until, slopes.margin)
+    )
+    require(
+        (margin >= 0) & (2 * margin <= hint) & (low <= high) & (until > t[:, None]),
+        "slopes_with_margin must give min_slope <= max_slope, until > t and a margin from 0 to half of "
+        f"gap, but with gap={hint:g} it does not",
+    )
+    times, values = _follow(barrier, t, np.minimum(until, end), rng)
+    moved, elapsed = values - values[:, :1], times - t[:, None]
+    beyond = np.maximum(moved - high * elapsed, low * elapsed - moved)
+    if (wrong := beyond > margin + _rounding(barrier, times, values, low, high, elapsed)).any():
+        row, column = np.unravel_index(np.argmax(np.where(wrong, beyond, 0.0)), wrong.shape)
+        raise AssertionError(
+            f"slopes_with_margin(t={t[row]:.6g}, gap={hint:g}) promises a margin of {margin[row, 0]:.6g}, "
+            f"but at t={times[row, column]:.6g} {type(barrier).__name__} is {beyond[row, column]:.6g} "
+            "beyond its slopes. Widen the margin, or end it sooner with `until`"
         )
-        t, x, gap = t + wait, there, new
-        if (arrived := gap < 1e-7 * first).any():
-            edge = region.project(t[arrived], x[arrived])
-            require(
-                (np.linalg.norm(edge - x[arrived], axis=1) < 1e-3 * first)
-                & (np.abs(region.gap(t[arrived], edge)) < 1e-6 * first),
-                "project takes a point beside the edge far away or off the edge. Give the nearest edge point",
-            )
-            t, x, gap = (
-                np.where(arrived, 0.0, t),
-                np.where(arrived[:, None], x0, x),
-                np.where(arrived, first, gap),
-            )
+
+
+def _range(barrier: Barrier, end: float, rng: np.random.Generator) -> None:
+    """Test the `bounds` that the engine reads at time 0."""
+    if (bounds := first_slopes(barrier).bounds) is None:
+        return
+    require(
+        np.shape(bounds) == (2,) and bounds[0] <= bounds[1], f"bounds must be (low, high), not {bounds!r}"
+    )
+    times, values = _follow(barrier, np.zeros(300), np.full((300, 1), end), rng)
+    beyond = np.maximum(bounds[0] - values, values - bounds[1])
+    if (wrong := beyond > _rounding(barrier, times, values, 0.0, 0.0, 0.0)).any():
+        first = np.argmin(np.where(wrong, times, np.inf))
+        raise AssertionError(
+            f"slopes promises the bounds {bounds[0]:.6g} to {bounds[1]:.6g} for ever, but at "
+            f"t={times.flat[first]:.6g} {type(barrier).__name__} is at {values.flat[first]:.9g}. Widen them"
+        )
+
+
+def _rounding(
+    barrier: Barrier, times: Array, values: Array, low: Values, high: Values, elapsed: Values
+) -> Array:
+    """How far rounding alone can take a barrier past slopes from `low` to `high`, for each of `times`."""
+    steepest = np.maximum(np.abs(low), np.abs(high))
+    # A formula that cancels has the rounding error of its largest term, which a later value may show.
+    size = np.where(np.isinf(values), 0.0, np.abs(values)).max(axis=1, keepdims=True)
+    size = size + np.abs(barrier.at(np.float64(0.0))) + steepest * times
+    return ROUNDINGS * EPS * size + SLOPE_ROUNDING * steepest * elapsed

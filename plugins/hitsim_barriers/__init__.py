@@ -1,8 +1,9 @@
 """Barriers for scalar processes."""
 
 import hitsim
+from hitsim_barriers._curve import Curve
 from hitsim_barriers._pieces import Pieces
-from hitsim_barriers._shapes import Corridor, Curve, Level, Line
+from hitsim_barriers._shapes import Corridor, Level, Line
 from hitsim_barriers._table import PiecewiseLinear
 
 __all__ = ["Corridor", "Curve", "Level", "Line", "Pieces", "PiecewiseLinear"]

@@ -46,6 +46,10 @@ def differentiate(coefficients: Array, widths: Array) -> Array:
     return np.einsum("ij,jk->ik", _DIFFERENTIATE, coefficients) * (2 / widths)
 
 
+def at_nodes(coefficients: Array) -> Array:
+    return np.einsum("ij,jk->ik", _TO_VALUES, coefficients)
+
+
 def evaluate(coefficients: Array, piece: Array, x: Array) -> Array:
     """The polynomials numbered `piece` at `x` in [-1, 1], by Clenshaw's recurrence."""
     return chebyshev.chebval(x, coefficients.take(piece, axis=1), tensor=False)
@@ -68,6 +72,6 @@ class Extremes:
 
 
 def _range(coefficients: Array, error: Array) -> tuple[Array, Array]:
-    values = np.einsum("ij,jk->ik", _TO_VALUES, coefficients)
+    values = at_nodes(coefficients)
     spare = np.einsum("j,jk->k", _OVERSHOOT, np.abs(coefficients)) + error
     return values.min(axis=0) - spare, values.max(axis=0) + spare

@@ -59,6 +59,7 @@ class Pieces:
         obstacle: Why the pieces cannot go past `end`, as words that follow the function's name; or None.
         undefined: Whether the obstacle is that the function raises or is not finite. The other one is
             that it needs too many pieces.
+        size: The function's typical size, beside which errors are judged.
     """
 
     edges: Array
@@ -67,10 +68,10 @@ class Pieces:
     jumps: Array
     obstacle: str | None
     undefined: bool
+    size: float
     _sample: Sampler
     _knots: Array
     _start: float
-    _size: float
 
     @classmethod
     def of(cls, curve: Barrier | Callable[..., Any], end: float = 0.0) -> Pieces:
@@ -83,7 +84,7 @@ class Pieces:
         # A function that starts at zero shows its size later, unless it is growing beyond measure.
         size = abs(start) or np.fmin(abs(later), 1.0)
         empty = cls(
-            np.zeros(1), np.empty((DEGREE + 1, 0)), none, none, None, False, sample, knots, start, size
+            np.zeros(1), np.empty((DEGREE + 1, 0)), none, none, None, False, size, sample, knots, start
         )
         return empty.extended(end)
 
@@ -106,7 +107,7 @@ class Pieces:
         edges = self.end * _LATER_EDGES if self.end else _FIRST_EDGES
         if len(self._knots):
             edges = np.union1d(edges, self._knots[(self._knots > edges[0]) & (self._knots < edges[-1])])
-        work = Refinement(self._sample, self._start, self._size, intervals(edges), float(edges[-1]))
+        work = Refinement(self._sample, self._start, self.size, intervals(edges), float(edges[-1]))
         fits = work.run(MAX_PIECES + len(self._knots) - len(self.error))
         obstacle = None
         if work.undefined:
@@ -124,10 +125,10 @@ class Pieces:
             np.concatenate([self.jumps, work.jumps]),
             obstacle,
             work.undefined,
+            self.size,
             self._sample,
             self._knots,
             self._start,
-            self._size,
         )
 
     def at(self, t: Values) -> Array:
@@ -143,7 +144,7 @@ class Pieces:
         if not len(self.error) or (t.size and not 0 <= t.min() <= t.max() <= self.end):
             cause = f"the function {self.obstacle}" if self.obstacle else "call extended(end) for more"
             raise ValueError(f"the pieces cover only the times from 0 to {self.end:g}: {cause}")
-        piece = np.searchsorted(self.edges[1:-1], t, side=side)
+        piece = np.asarray(np.searchsorted(self.edges[1:-1], t, side=side))
         left = self.edges[piece]
         return piece, 2 * (t - left) / (self.edges[piece + 1] - left) - 1
 
@@ -165,7 +166,7 @@ class Pieces:
         times = np.array([2.0**-40, 2.0**-30])
         with np.errstate(all="ignore"):
             rise = np.abs(self._sample(times) - self._start)
-        return bool(rise[0] > 64 * EPS * self._size and rise[0] / times[0] > 2 * rise[1] / times[1])
+        return bool(rise[0] > 64 * EPS * self.size and rise[0] / times[0] > 2 * rise[1] / times[1])
 
     @cached_property
     def corners(self) -> Array:
@@ -175,7 +176,7 @@ class Pieces:
         slopes, width = self.slope_coefficients[:, kept], widths[kept]
         signs = (-1.0) ** np.arange(DEGREE + 1)
         first, last = (slopes * signs[:, None]).sum(axis=0), slopes.sum(axis=0)
-        size = np.maximum(np.abs(self.coefficients[:2, kept]).sum(axis=0), self._size)
+        size = np.maximum(np.abs(self.coefficients[:2, kept]).sum(axis=0), self.size)
         rounding = EPS * (size + np.abs(slopes[0]) * self.edges[kept + 1])
         with np.errstate(all="ignore"):
             doubt = 8 * DEGREE**2 * (self.error[kept] + rounding) / width

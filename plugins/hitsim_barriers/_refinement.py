@@ -149,7 +149,7 @@ class Refinement:
     def _add_chords(self, left: Array, right: Array, first: Array, last: Array) -> None:
         coefficients = np.zeros((DEGREE + 1, len(left)))
         coefficients[:2] = (first + last) / 2, (last - first) / 2
-        self.done.append(Fits(left, right, coefficients, np.zeros(len(left))).take(left < right))
+        self.done.append(Fits(left, right, coefficients, np.abs(coefficients[1])).take(left < right))
 
 
 def intervals(edges: Array) -> Array:

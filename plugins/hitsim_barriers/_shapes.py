@@ -1,11 +1,11 @@
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import attrs
 
-from hitsim import Barrier, Boundary, Slopes, Values, function, parameter
+from hitsim import Barrier, Boundary, Slopes, Values, parameter
+from hitsim_barriers._curve import Curve as Curve  # Pickles of release 0.1 look for it here.
 
 
 @attrs.frozen
@@ -35,32 +35,13 @@ class Line(Barrier):
         return Slopes(self.slope, self.slope)
 
 
-@attrs.frozen
-class Curve(Barrier):
-    """The barrier func(t), whose derivative is never larger than `max_slope` in size.
-
-    A loose bound costs steps. A bound that a walk sees broken is an error.
-    """
-
-    func: Callable[..., Any] = function("t")
-    max_slope: Values = parameter(at_least=0)
-
-    def at(self, t: Values) -> Values:
-        return self.func(t)
-
-    def slopes(self, t: Values, gap: Values) -> Slopes:
-        # Never exactly zero, or the engine would trust it as constant and not look at `func` again.
-        bound = self.max_slope + 1e-300
-        return Slopes(-bound, bound)
-
-
 def _barrier(value: Any, field: attrs.Attribute[Any]) -> Barrier:
     if isinstance(value, Barrier):
         return value
     if isinstance(value, Boundary) or callable(value):
         raise TypeError(
             f"Corridor's {field.name} must be a number or one barrier, not {value!r:.80}; "
-            "give a function as Curve(func, max_slope)"
+            "give a function as Curve(func)"
         )
     try:
         return Level(value)

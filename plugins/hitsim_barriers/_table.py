@@ -1,11 +1,14 @@
 from __future__ import annotations
 
-from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
 
 from hitsim import Array, Barrier, Slopes, Values, parameter
+from hitsim_barriers._cache import Cache
+from hitsim_barriers._chebyshev import Extremes
+from hitsim_barriers._runs import Runs
 
 
 @attrs.frozen(slots=False)
@@ -17,6 +20,7 @@ class PiecewiseLinear(Barrier):
 
     times: Values = parameter(broadcast=False)
     values: Values = parameter(broadcast=False)
+    _cache: Cache[Runs] = attrs.field(factory=Cache, init=False, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         if np.ndim(self.times) != 1 or np.shape(self.times) != np.shape(self.values) or not len(self.times):
@@ -37,34 +41,28 @@ class PiecewiseLinear(Barrier):
     def at(self, t: Values) -> Values:
         return np.interp(t, self.times, self.values)
 
-    @cached_property
-    def _runs(self) -> tuple[Array, Array, Array]:
-        """The least slope, the greatest and the end time of the 2**k pieces from each piece on."""
-        low = high = np.concatenate([[0.0], np.diff(self.values) / np.diff(self.times), [0.0]])
-        end = np.append(self.times, np.inf)
-        if not low.any():
-            end = np.full(len(end), np.inf)
-        rows = [(low, high, end)]
-        while (length := 2 ** (len(rows) - 1)) < len(end):
-            later = np.minimum(np.arange(len(end)) + length, len(end) - 1)
-            low, high, end = np.minimum(low, low[later]), np.maximum(high, high[later]), end[later]
-            rows.append((low, high, end))
-        return (
-            np.array([row[0] for row in rows]),
-            np.array([row[1] for row in rows]),
-            np.array([row[2] for row in rows]),
-        )
-
     def slopes(self, t: Values, gap: Values) -> Slopes:
-        # The longest run over which the bounds' spread costs less than the gap, so that a walker far
-        # from a fine table does not stop at every row.
-        low, high, end = self._runs
-        piece = np.searchsorted(self.times, t, side="right")
-        row = np.zeros_like(piece)
-        for k in range(1, len(end)):
-            with np.errstate(invalid="ignore"):
-                fits = (high[k, piece] - low[k, piece]) * (end[k, piece] - t) < 0.25 * gap
-            if not fits.any():
-                break
-            row = row + fits
-        return Slopes(low[row, piece], high[row, piece], end[row, piece])
+        return self._cells().slopes(t, gap, with_margin=False)
+
+    def slopes_with_margin(self, t: Values, gap: Values) -> Slopes:
+        return self._cells().slopes(t, gap, with_margin=True)
+
+    def _cells(self) -> Runs:
+        if self._cache.value is None:
+            self._cache.value = _runs(self.times, self.values)
+        return self._cache.value
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle of release 0.1 has no `_cache`, and may have a large `_runs`.
+        vars(self).update({"_cache": Cache(), **state})
+        vars(self).pop("_runs", None)
+
+
+def _runs(times: Array, values: Array) -> Runs:
+    """A cell between each two rows, and one at rest before the first and after the last."""
+    if np.all(values == values[0]):
+        return Runs(np.array([0.0, np.inf]), Extremes(values[:1], values[:1], np.zeros(1), np.zeros(1)), 1)
+    slopes = np.concatenate([[0.0], np.diff(values) / np.diff(times), [0.0]])
+    first, last = np.append(values[0], values), np.append(values, values[-1])
+    cells = Extremes(np.minimum(first, last), np.maximum(first, last), slopes, slopes)
+    return Runs(np.concatenate([[min(times[0], 0.0)], times, [np.inf]]), cells, len(slopes))

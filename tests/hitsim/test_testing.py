@@ -283,17 +283,28 @@ def _ball(**members):
     return variant(hs.Ball, **members)(1.0)
 
 
+def _trusted(func, max_slope, bounds=None, loose=None):
+    """A curve that does not examine itself."""
+    slopes = Slopes(-max_slope, max_slope, bounds=bounds)
+    members = {"slopes_with_margin": lambda self, t, gap: loose(gap)} if loose else {}
+    return variant(hs.Curve, slopes=lambda *_: slopes, **members)(func, max_slope)
+
+
 WRONG_BOUNDARIES = {
-    r"promises -0.99 to 0.99.*moves at -?(1|0.99\d*)\. Widen": hs.Curve(lambda t: 2 + np.sin(t), 0.99),
-    r"just after t=(49|50|51)": hs.Curve(lambda t: 2 + np.tanh(t - 50), 0.9),
-    "may not jump": hs.Curve(lambda t: 1.0 + 0.1 * (t > 3), 1.0),
+    r"promises -0.99 to 0.99.*moves at -?(1|0.99\d*)\. Widen": _trusted(lambda t: 2 + np.sin(t), 0.99),
+    r"just after t=(49|50|51)": _trusted(lambda t: 2 + np.tanh(t - 50), 0.9),
+    "may not jump": _trusted(lambda t: 1.0 + 0.1 * (t > 3), 1.0),
     "end them sooner with `until`": _table(
         lambda self, t, gap: attrs.evolve(hs.PiecewiseLinear.slopes(self, t, gap), until=np.inf)
     ),
+    "promises the bounds 1 to 2.9": _trusted(lambda t: 2 + np.sin(t), 1, bounds=(1, 2.9)),
+    "Widen the margin": _trusted(lambda t: 2 + np.sin(t), 1, loose=lambda gap: Slopes(0, 0, margin=gap / 2)),
+    "from 0 to half of gap": _trusted(lambda t: 2 + np.sin(t), 1, loose=lambda gap: Slopes(0, 0, margin=2)),
+    "may not give a margin": _table(lambda self, t, gap: Slopes(-1.0, 1.0, margin=gap / 2)),
     "until > t": _table(lambda self, t, gap: Slopes(-1.0, 1.0, until=np.ceil(t))),
     "promises 0 to 0": hs.Corridor(-1.0, variant(hs.Line, slopes=lambda *_: Slopes(0.0, 0.0))(1.0, 1e-6)),
     "must give a hitsim.Slopes": variant(hs.Line, slopes=lambda *_: (0.0, 1.0))(1.0, 0.5),
-    "at gives NaN at t=4.*horizon": hs.Curve(lambda t: 1 + np.sqrt(4 - t) ** 3, 3.0),
+    "at gives NaN at t=4.*horizon": _trusted(lambda t: 1 + np.sqrt(4 - t) ** 3, 3.0),
     "at gives a walker one answer alone": variant(hs.Line, at=lambda self, t: 1 + self.slope * np.max(t))(
         1, 1
     ),

@@ -1,0 +1,179 @@
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from hitsim import Array, Barrier, Slopes, Values, function, parameter
+from hitsim_barriers._cache import Cache
+from hitsim_barriers._probe import probe
+from hitsim_barriers._sampler import Sampler
+from hitsim_barriers._survey import FORGIVEN, Survey
+
+ROUNDING = 1e-13
+"""A function may pass a bound by this share of it, as one that tends to the bound does."""
+NEVER_CONSTANT = 1e-300
+"""Added to `max_slope`: the engine would trust a slope of exactly zero, and not look at `func` again."""
+
+
+def _pair(bounds: Any) -> tuple[float, float] | None:
+    if bounds is None:
+        return None
+    try:
+        low, high = (float(each) for each in np.asarray(bounds).astype(np.float64, casting="same_kind"))
+    except (TypeError, ValueError):
+        raise TypeError(f"Curve's bounds must be two numbers, (low, high), not {bounds!r:.80}") from None
+    if not low <= high:
+        raise ValueError(
+            f"Curve's bounds must be (low, high) with low <= high, but got {bounds!r}. "
+            "Give -inf or inf for a side that has none"
+        )
+    return low, high
+
+
+def _times_to_test_bounds() -> Array:
+    """From 1e-9 to 1e9, each about 0.3% later than the last."""
+    return np.append(0.0, np.exp2(np.arange(-30, 30, 1 / 256)))
+
+
+@attrs.frozen(init=False)
+class Curve(Barrier):
+    """The barrier func(t), for any continuous function.
+
+    The function is examined over the times that walks reach, which gives its slopes. A jump, or a
+    broken `max_slope` or `bounds`, is an error. The examination can miss a spike that is narrower
+    than about 1% of its time.
+
+    Attributes:
+        func: The position at time t. It need not be defined at times that no walk reaches.
+        max_slope: A bound on the size of its derivative, if one is known; else infinite. Walks then rely
+            on it alone, so that no spike is missed. A loose bound costs steps.
+        bounds: (low, high), the range of `func` for all time, if it is known. Far walkers then take long
+            steps, and an escape can be proved. Either may be infinite.
+    """
+
+    func: Callable[..., Any] = function("t")
+    # Its default is in __init__, so that a subclass may go on to declare fields that have none.
+    max_slope: Values = parameter(at_least=0, finite=False)
+    bounds: tuple[float, float] | None = attrs.field(default=None, converter=_pair, kw_only=True)
+    _first_slopes: Cache[Slopes] = attrs.field(factory=Cache, init=False, eq=False, repr=False)
+    _survey: Cache[Survey] = attrs.field(factory=Cache, init=False, eq=False, repr=False)
+
+    def __init__(
+        self, func: Callable[..., Any], max_slope: Values = None, *, bounds: tuple[float, float] | None = None
+    ) -> None:
+        self.__attrs_init__(func, np.inf if max_slope is None else max_slope, bounds=bounds)
+
+    def __attrs_post_init__(self) -> None:
+        if np.ndim(self.max_slope) and len(np.unique(np.isinf(self.max_slope))) > 1:
+            raise ValueError("Curve's max_slope must be finite for all samples, or be left out for all")
+
+    def __getattr__(self, name: str) -> Any:
+        """Fills in the fields that a pickle of release 0.1 lacks."""
+        if name not in ("bounds", "_first_slopes", "_survey"):
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        object.__setattr__(self, name, None if name == "bounds" else Cache())
+        return getattr(self, name)
+
+    def at(self, t: Values) -> Values:
+        values = self.func(t)
+        if self.bounds is not None:
+            self._check_bounds(t, values)
+        return values
+
+    def slopes(self, t: Values, gap: Values) -> Slopes:
+        return self._slopes(t, gap, with_margin=False)
+
+    def slopes_with_margin(self, t: Values, gap: Values) -> Slopes:
+        return self._slopes(t, gap, with_margin=True)
+
+    def _slopes(self, t: Values, gap: Values, with_margin: bool) -> Slopes:
+        # With a gap of zero the engine is looking ahead, maybe to a time that no walk will reach.
+        walking = np.ndim(gap) > 0 or gap > 0
+        if not walking and np.ndim(t) == 0:
+            return self._glance(t) if t else self._at_the_start()
+        if not walking and self._declared:
+            return self._within_max_slope(np.inf)
+        latest = float(np.max(t, initial=0.0))
+        survey = self._examined(latest)
+        if self._declared:
+            return self._within_max_slope(self._trusted_until(survey, t))
+        if walking and latest >= survey.limit:
+            raise self._discontinuity(survey)
+        slopes = survey.local_slopes(t, gap, with_margin, latest)
+        return slopes if self.bounds is None else attrs.evolve(slopes, bounds=self.bounds)
+
+    @property
+    def _declared(self) -> bool:
+        return bool(self.max_slope.size and self.max_slope.flat[0] < np.inf)
+
+    def _within_max_slope(self, until: Values) -> Slopes:
+        bound = self.max_slope + NEVER_CONSTANT
+        return Slopes(-bound, bound, until, bounds=self.bounds)
+
+    def _glance(self, t: float) -> Slopes:
+        """Slopes at one time, with no survey."""
+        if self._declared:
+            return self._within_max_slope(np.inf)
+        low, high, until = probe(Sampler(self.func), np.array([t], dtype=np.float64), t / 8)[:, 0]
+        return Slopes(low, high, until, bounds=self.bounds)
+
+    def _at_the_start(self) -> Slopes:
+        """The slopes that every call asks for first, and often."""
+        if self._first_slopes.value is None:
+            if self.bounds is not None:
+                times = _times_to_test_bounds()
+                with np.errstate(all="ignore"):
+                    self._check_bounds(times, Sampler(self.func)(times))
+            self._first_slopes.value = self._glance(0.0)
+        # Copies share the cache, but may each have their own max_slope.
+        return self._within_max_slope(np.inf) if self._declared else self._first_slopes.value
+
+    def _examined(self, latest: float) -> Survey:
+        survey = self._survey.value
+        if survey is None or (latest == 0 and survey.is_stale()):
+            survey = Survey.of(self.func)
+        self._survey.value = survey = survey.extended(latest)
+        return survey
+
+    def _trusted_until(self, survey: Survey, t: Values) -> Values:
+        """When `max_slope` must be asked about again, for walkers that it has served so far."""
+        slope, broken = survey.first_steeper(self.max_slope)
+        if np.any(late := (t >= broken) & (broken <= survey.limit)):
+            slope, time, bound = (
+                np.extract(*np.broadcast_arrays(late, each))[0] for each in (slope, broken, self.max_slope)
+            )
+            raise ValueError(
+                f"Curve broke its max_slope of {bound:g}: it moves at a rate of {slope:.7g} just before time "
+                f"{time:g}. Declare a bound that holds at all times, or leave max_slope out"
+            )
+        if np.any(t >= survey.limit):
+            raise self._discontinuity(survey)
+        return np.minimum(survey.examined_until(t), np.minimum(broken, survey.limit))
+
+    def _discontinuity(self, survey: Survey) -> ValueError:
+        if not len(survey.pieces.jumps):
+            return ValueError(f"Curve {survey.pieces.obstacle}: define it there, or set a horizon before")
+        time = survey.pieces.jumps[0]
+        before, after = self.func(np.array([survey.limit, time]))
+        return ValueError(
+            f"Curve jumps from {before:.7g} to {after:.7g} at time {time:g}"
+            f"{', which breaks its max_slope' if self._declared else ''}. A Curve must be continuous. "
+            f"For a barrier that can jump, use Level(Schedule([{time:g}], [{before:.7g}, {after:.7g}]))"
+        )
+
+    def _check_bounds(self, t: Values, values: Array) -> None:
+        assert self.bounds is not None
+        low, high = self.bounds
+        slack = FORGIVEN * (high - low if high - low < np.inf else min(abs(low), abs(high)))
+        outside = (values < low - slack - ROUNDING * abs(low)) | (
+            values > high + slack + ROUNDING * abs(high)
+        )
+        if outside.any():
+            time, value = np.extract(outside, t)[0], np.extract(outside, values)[0]
+            raise ValueError(
+                f"Curve left its bounds {self.bounds}: it is {value:.9g} at time {time:g}. "
+                "Declare bounds that hold at all times, or leave them out"
+            )
