@@ -1,87 +1,102 @@
-"""The coordinate that time steps are taken in: the canonical one, if the process has one."""
+"""Time steps in a process's coordinate: the canonical one, if it has one."""
 
 from __future__ import annotations
 
-import numpy as np
-from scipy.special import exprel
+from typing import NamedTuple
 
-from hitsim import Array, Motion, Process, Values
+import numpy as np
+import scipy
+
+from hitsim import Array, Barrier, Coordinate, Room, Values
+
+LARGEST_POISSON_MEAN = 1e15
+"""NumPy draws no Poisson variate much beyond this, where a normal one is as good."""
+
+
+class Side(NamedTuple):
+    """A barrier in the scheme's coordinate."""
+
+    barrier: Barrier
+    sign: int
+    level: Values
+    gap: Array
+    moves: bool
+    reflects: bool
 
 
 class Scheme:
-    """Euler steps in the process's own coordinate.
+    """The walkers at the start of a step. In a canonical coordinate a step cannot leave the state space.
 
     Attributes:
-        sign: -1 if the coordinate falls as the process rises.
-        dim: The Bessel dimension, if the coordinate is a Bessel motion.
+        y: Their positions in the `coordinate`, where their coefficients are `drift` and `noise`.
+        sides: Their barriers; `targets`, those that can be hit.
+        width: The distance between two barriers, or infinity.
     """
 
-    sign: Values = 1.0
-    dim: Values = None
+    def __init__(self, room: Room) -> None:
+        self.coordinate = Coordinate(room.process, motion := room.process.motion())
+        self.has_motion = motion is not None
+        self.t, self.y = room.time, self.coordinate.inside(room.position)
+        self.drift, self.noise = self.coefficients(self.t, self.y)
+        self.sides = self._sides(room)
+        self.targets = [side for side in self.sides if not side.reflects]
+        self.width: Values = self.sides[0].gap + self.sides[1].gap if len(self.sides) == 2 else np.inf
 
-    def __init__(self, process: Process) -> None:
-        self.process = process
+    def _sides(self, room: Room) -> list[Side]:
+        sides = []
+        for side, wall in ((-1, room.lower), (1, room.upper)):
+            if wall is not None and wall.barrier is not None:
+                level = self.coordinate.level(wall.barrier.at(self.t))
+                if wall.reflects and self.coordinate.dim is not None:
+                    # A Bessel step reflects at zero by itself.
+                    level = np.where(level == 0, -np.inf, level)
+                gap, moves = np.abs(level - self.y), not (room.constant or wall.reflects)
+                sides.append(
+                    Side(wall.barrier, side * self.coordinate.sign, level, gap, moves, wall.reflects)
+                )
+        return sides
 
-    def inside(self, x: Values) -> Values:
-        return x
-
-    def outside(self, y: Values) -> Values:
-        return y
-
-    def level(self, value: Values) -> Values:
-        return value
+    def level_at(self, side: Side, t: Array) -> Values:
+        return self.coordinate.level(side.barrier.at(t)) if side.moves else side.level
 
     def coefficients(self, t: Array, y: Array) -> tuple[Values, Values]:
-        drift, noise = self.process.coefficients(t, y)
+        """The drift, without a Bessel motion's term in 1 / y, and the size of the noise."""
+        if self.has_motion:
+            return self.coordinate.drift - self.coordinate.reversion * y, 1.0
+        drift, noise = self.coordinate.process.coefficients(t, y)
         return drift, np.abs(noise)
 
-    def move(self, rng: np.random.Generator, y: Array, drift: Values, noise: Values, dt: Array) -> Array:
-        return y + drift * dt + noise * np.sqrt(dt) * rng.standard_normal(len(y))
-
-
-class CanonicalScheme(Scheme):
-    """Steps with unit noise, which keeps the process in its state space."""
-
-    def __init__(self, process: Process, motion: Motion) -> None:
-        super().__init__(process)
-        self.motion, self.dim = motion, motion.dim
-        ends = (
-            self.outside(np.float64(-np.inf if self.dim is None else 0.0)),
-            self.outside(np.float64(np.inf)),
-        )
-        self.sign = np.sign(ends[1] - ends[0])
-        self.low, self.high = np.minimum(*ends), np.maximum(*ends)
-
-    def inside(self, x: Values) -> Values:
-        return self.process.to_canonical(x)
-
-    def outside(self, y: Values) -> Values:
-        return self.process.from_canonical(y)
-
-    def level(self, value: Values) -> Values:
-        level = self.inside(np.clip(value, self.low, self.high))
-        return level if self.dim is None else np.where(level > 0, level, -np.inf)
-
-    def coefficients(self, t: Array, y: Array) -> tuple[Values, Values]:
-        return self.motion.drift - self.motion.reversion * y, 1.0
-
-    def move(self, rng: np.random.Generator, y: Array, drift: Values, noise: Values, dt: Array) -> Array:
-        if self.dim is None:
-            return super().move(rng, y, drift, noise, dt)
-        # An Euler step fails at the singular drift near zero, so take the noncentral chi-square law.
-        kappa = self.motion.reversion
-        spread = dt * exprel(-2 * kappa * dt)
-        centre = (y * np.exp(-kappa * dt)) ** 2 / spread
-        if np.all(self.dim >= 1):
-            square = (rng.standard_normal(len(y)) + np.sqrt(centre)) ** 2
-            square += 2 * rng.standard_gamma((self.dim - 1) / 2, len(y))
+    def move(self, rng: np.random.Generator, dt: Array) -> Array:
+        """Where the walkers are after `dt`, if no barrier stops them."""
+        if self.coordinate.dim is None:
+            end = self.y + self.drift * dt + self.noise * np.sqrt(dt) * rng.standard_normal(len(dt))
         else:
-            square = 2 * rng.standard_gamma(self.dim / 2 + rng.poisson(np.minimum(centre / 2, 1e15)))
-            normal = (np.sqrt(centre) + rng.standard_normal(len(y))) ** 2
-            square = np.where(centre < 2e15, square, normal)
+            end = self._bessel_move(rng, dt)
+        for side in self.sides:
+            if side.reflects:
+                end = self._reflected(rng, side, end, dt)
+        return end
+
+    def _bessel_move(self, rng: np.random.Generator, dt: Array) -> Array:
+        """An Euler step fails at the singular drift near zero, so take the noncentral chi-square law."""
+        dim, kappa, count = self.coordinate.dim, self.coordinate.reversion, len(dt)
+        spread = dt * scipy.special.exprel(-2 * kappa * dt)
+        centre = (self.y * np.exp(-kappa * dt)) ** 2 / spread
+        if np.all(dim >= 1):
+            square = (rng.standard_normal(count) + np.sqrt(centre)) ** 2
+            square += 2 * rng.standard_gamma((dim - 1) / 2, count)
+        else:
+            # Under dimension 0 the shape can be negative, but only for a step that ends past the floor.
+            shape = dim / 2 + rng.poisson(np.minimum(centre / 2, LARGEST_POISSON_MEAN))
+            square = 2 * rng.standard_gamma(np.maximum(shape, 0.0))
+            normal = (np.sqrt(centre) + rng.standard_normal(count)) ** 2
+            square = np.where(centre / 2 < LARGEST_POISSON_MEAN, square, normal)
         return np.sqrt(spread * square)
 
-
-def scheme_for(process: Process) -> Scheme:
-    motion = process.motion()
-    return Scheme(process) if motion is None else CanonicalScheme(process, motion)
+    def _reflected(self, rng: np.random.Generator, wall: Side, end: Array, dt: Array) -> Array:
+        """The end of a step, pushed back by as much as its Brownian bridge went past the wall."""
+        toward = wall.sign * (end - self.y)
+        furthest = (
+            toward + np.sqrt(toward**2 + 2 * self.noise**2 * dt * rng.standard_exponential(len(dt)))
+        ) / 2
+        return np.where(furthest > wall.gap, wall.level - wall.sign * (furthest - toward), end)

@@ -1,15 +1,22 @@
 from __future__ import annotations
 
+import copy
 import numbers
 from typing import Any
 
 import attrs
 import numpy as np
 
-from hitsim import Array, Problem, Room, Step, StepStrategy, Values
-from hitsim_euler_bridge._pace import CHANGE, LOOKS, Side, default_dt, varies_in_time
-from hitsim_euler_bridge._scheme import Scheme, scheme_for
+from hitsim import Array, Problem, Reflecting, Room, Step, StepStrategy
+from hitsim_euler_bridge._pace import CHANGE, LOOKS, default_dt, varies_in_time
+from hitsim_euler_bridge._scheme import Scheme, Side
 from hitsim_tangent import crossing_time
+
+CROSSING = 5.0
+"""A corridor is at least so many standard deviations of a step wide. A path that touches both sides in one
+step is misjudged, and then fewer than one in a million do."""
+THIN = 1e-12
+"""With no noise the path is a straight line. A bridge this thin beside the gap stands in for it."""
 
 
 def _time_step(value: Any) -> float | None:
@@ -25,22 +32,34 @@ class EulerBridge(StepStrategy):
     """Time steps, with a Brownian-bridge test for a crossing within each. Its bias is of order dt.
 
     Attributes:
-        dt: The time step. By default each walker's adapts, to keep the bias under about 0.5%.
+        dt: The time step, which is shortened where a path could cross a corridor within it. By default
+            each walker's adapts, to keep the bias under about 0.5%.
     """
 
     name = "euler-bridge"
     exact = False
     canonical = False
+    understands = frozenset({"reflecting"})
 
     dt: float | None = attrs.field(default=None, converter=_time_step)
+    _longest: float = attrs.field(default=np.inf, init=False, eq=False, repr=False)
+
+    def __getattr__(self, name: str) -> Any:
+        """Fills in the field that a pickle of release 0.1 lacks."""
+        if name != "_longest":
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return np.inf
 
     def refusal(self, problem: Problem) -> str | None:
         if problem.spatial:
             return "it needs a scalar process"
-        if problem.motion is not None and problem.motion.dim is not None:
-            lower, start, _ = problem.levels()
-            if np.any(((lower == 0) & (start > 0)) | (problem.motion.dim < 0)):
-                return "its bridge test cannot see a Bessel motion reach zero"
+        if problem.motion is None or problem.motion.dim is None:
+            return None
+        lower, start, _ = problem.levels()
+        floor = problem.boundary.barriers()[0 if problem.orientation > 0 else -1]
+        ends_at_zero = problem.coordinate.absorbs | (not isinstance(floor, Reflecting))
+        if np.any(((lower == 0) & (start > 0) & ends_at_zero) | ((problem.motion.dim < 0) & (lower <= 0))):
+            return "its bridge test cannot see a Bessel motion reach zero"
         return None
 
     def expected_steps(self, problem: Problem) -> float:
@@ -59,75 +78,62 @@ class EulerBridge(StepStrategy):
 
     def prepare(self, problem: Problem) -> StepStrategy:
         horizon = float(np.max(problem.horizon, initial=0.0))
-        if (
-            self.dt is None
-            and type(self) is EulerBridge
-            and 0 < horizon < np.inf
-            and varies_in_time(problem, horizon)
-        ):
-            return _Watchful(longest=horizon / LOOKS)
-        return self
-
-    def _longest(self) -> float:
-        return np.inf
+        if not (self.dt is None and 0 < horizon < np.inf and varies_in_time(problem, horizon)):
+            return self
+        # A long step could pass over a pulse unseen. A copy keeps a subclass's own fields and methods.
+        prepared = copy.copy(self)
+        object.__setattr__(prepared, "_longest", horizon / LOOKS)
+        return prepared
 
     def step(self, rng: np.random.Generator, room: Room) -> Step:
-        scheme, t = scheme_for(room.process), room.time
-        y = scheme.inside(room.position)
-        drift, noise = scheme.coefficients(t, y)
-        _check_coefficients(room, drift, noise)
-        sides = _sides(scheme, room, y)
+        scheme = Scheme(room)
+        _check_coefficients(scheme, room)
         if self.dt is None:
-            dt, memory = default_dt(scheme, room, y, drift, noise, sides, self._longest())
+            dt, memory = default_dt(scheme, room, self._longest)
         else:
-            dt, memory = np.minimum(np.full(len(t), self.dt), room.duration), None
-        if room.lower and room.upper:
+            dt, memory = np.minimum(np.full(len(room.time), self.dt), room.duration), None
+            dt = np.fmin(dt, _longest_in_a_corridor(scheme))
+        if room.lower and room.upper and not room.constant:
             # Stop short of where the barriers may meet, past which neither is an edge.
             closing = np.maximum(room.lower.speed + room.upper.speed, 0.0)
             dt = np.minimum(dt, 0.5 * (room.lower.gap + room.upper.gap) / closing)
 
-        end = scheme.move(rng, y, drift, noise, dt)
-        elapsed, position = dt.copy(), np.array(scheme.outside(end))
-        for side in sides:
-            level = scheme.level(side.barrier.at(t + dt)) if side.moves else side.level
-            # With no noise the path is a straight line, which a very thin bridge stands in for.
-            width = np.maximum(noise * np.sqrt(dt), 1e-12 * side.gap)
-            gap, end_gap = side.gap / width, side.sign * (level - end) / width
-            # A barrier that enters the state space during the step is met only if it ends past the walker.
-            crossed = (2 * gap * end_gap <= rng.standard_exponential(len(t))) | (
-                side.sign * (level - end) <= 0
-            )
-            if len(index := np.flatnonzero(crossed)):
-                share = np.fmin(crossing_time(rng, gap[index], end_gap[index], 1.0), 1.0)
-                first = share * dt[index] <= elapsed[index]
+        end = scheme.move(rng, dt)
+        elapsed, position = dt.copy(), np.array(scheme.coordinate.outside(end))
+        for side in scheme.targets:
+            index, time = _crossings(rng, scheme, side, end, dt)
+            if len(index):
+                first = time <= elapsed[index]
                 index = index[first]
-                elapsed[index] = share[first] * dt[index]
-                position[index] = np.broadcast_to(side.barrier.at(t + elapsed), t.shape)[index]
+                elapsed[index] = time[first]
+                position[index] = np.broadcast_to(side.barrier.at(room.time + elapsed), dt.shape)[index]
         return Step(elapsed, position, memory=memory)
 
 
-@attrs.frozen(kw_only=True)
-class _Watchful(EulerBridge):
-    """For coefficients that vary in time, where a long step could pass over a pulse unseen."""
-
-    longest: float
-
-    def _longest(self) -> float:
-        return self.longest
+def _longest_in_a_corridor(scheme: Scheme) -> Array:
+    longest = (scheme.width / (CROSSING * scheme.noise)) ** 2
+    if len(scheme.targets) < len(scheme.sides):
+        # A path that a wall has turned back must not also be carried to the other side.
+        longest = np.fmin(longest, scheme.width / (CROSSING * np.abs(scheme.drift)))
+    return longest
 
 
-def _sides(scheme: Scheme, room: Room, y: Array) -> list[Side]:
-    sides = []
-    for side, wall in ((-1, room.lower), (1, room.upper)):
-        if wall is not None and wall.barrier is not None:
-            level, slopes = scheme.level(wall.barrier.at(room.time)), wall.barrier.slopes(room.time, wall.gap)
-            moves = bool(np.any(slopes.min_slope) or np.any(slopes.max_slope))
-            sides.append(Side(wall.barrier, side * scheme.sign, level, np.abs(level - y), moves))
-    return sides
+def _crossings(
+    rng: np.random.Generator, scheme: Scheme, side: Side, end: Array, dt: Array
+) -> tuple[Array, Array]:
+    """The walkers whose bridges to `end` cross this side, and how long they take to."""
+    short = side.sign * (scheme.level_at(side, scheme.t + dt) - end)
+    width = np.maximum(scheme.noise * np.sqrt(dt), THIN * side.gap)
+    gap, end_gap = side.gap / width, short / width
+    # A barrier that enters the state space during the step is met only if it ends past the walker.
+    index = np.flatnonzero((2 * gap * end_gap <= rng.standard_exponential(len(dt))) | (short <= 0))
+    if not len(index):
+        return index, dt[index]
+    return index, dt[index] * np.fmin(crossing_time(rng, gap[index], end_gap[index], 1.0), 1.0)
 
 
-def _check_coefficients(room: Room, drift: Values, noise: Values) -> None:
-    for name, value in (("drift", drift), ("diffusion", noise)):
+def _check_coefficients(scheme: Scheme, room: Room) -> None:
+    for name, value in (("drift", scheme.drift), ("diffusion", scheme.noise)):
         if not np.all(np.isfinite(value)):
             at = np.argmax(np.broadcast_to(~np.isfinite(value), room.time.shape))
             raise ValueError(
