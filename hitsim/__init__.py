@@ -26,6 +26,7 @@ from hitsim._registry import register
 from hitsim._result.estimate import Estimate
 from hitsim._result.incomplete import IncompleteError
 from hitsim._result.result import Result, load
+from hitsim._run.fitting.fit import Fit, fit
 from hitsim._run.sampling import sample, stream
 from hitsim._run.trace import Walk, trace
 from hitsim._version import __version__ as __version__
@@ -34,10 +35,12 @@ from hitsim.hookspecs import hookimpl
 if TYPE_CHECKING:
     from hitsim_barriers import Corridor, Curve, Level, Line, PiecewiseLinear
     from hitsim_besq_additivity import BesqAdditivity, Bessel, SquaredBessel
+    from hitsim_compiled import Compiled
     from hitsim_domains import Ball, Box, BrownianMotionND, Domain
     from hitsim_euler_bridge import Diffusion, EulerBridge
     from hitsim_inversion import Inversion
     from hitsim_models import CEV, CIR, BrownianMotion, GeometricBrownianMotion, OrnsteinUhlenbeck
+    from hitsim_one_shot import OneShot
     from hitsim_sphere_exit import SphereExit
     from hitsim_tangent import Tangent
     from hitsim_zero_start import ImageCurve, ZeroStart
@@ -56,6 +59,7 @@ __all__ = [
     "Box",
     "BrownianMotion",
     "BrownianMotionND",
+    "Compiled",
     "Coordinate",
     "Corridor",
     "Curve",
@@ -63,6 +67,7 @@ __all__ = [
     "Domain",
     "Estimate",
     "EulerBridge",
+    "Fit",
     "GeometricBrownianMotion",
     "ImageCurve",
     "IncompleteError",
@@ -73,6 +78,7 @@ __all__ = [
     "Line",
     "Lower",
     "Motion",
+    "OneShot",
     "OrnsteinUhlenbeck",
     "PiecewiseLinear",
     "PluginError",
@@ -99,6 +105,7 @@ __all__ = [
     "Walk",
     "Wall",
     "ZeroStart",
+    "fit",
     "function",
     "hookimpl",
     "law",
@@ -118,10 +125,12 @@ _pickles.restore_old_modules()
 _BUILT_IN = {
     "hitsim_barriers": ("Corridor", "Curve", "Level", "Line", "PiecewiseLinear"),
     "hitsim_besq_additivity": ("BesqAdditivity", "Bessel", "SquaredBessel"),
+    "hitsim_compiled": ("Compiled",),
     "hitsim_domains": ("Ball", "Box", "BrownianMotionND", "Domain"),
     "hitsim_euler_bridge": ("Diffusion", "EulerBridge"),
     "hitsim_inversion": ("Inversion",),
     "hitsim_models": ("CEV", "CIR", "BrownianMotion", "GeometricBrownianMotion", "OrnsteinUhlenbeck"),
+    "hitsim_one_shot": ("OneShot",),
     "hitsim_sphere_exit": ("SphereExit",),
     "hitsim_tangent": ("Tangent",),
     "hitsim_zero_start": ("ImageCurve", "ZeroStart"),

@@ -9,3 +9,7 @@ __all__ = ["Compiled"]
 @hitsim.hookimpl
 def hitsim_strategies() -> list[type[hitsim.StepStrategy]]:
     return [Compiled]
+
+
+# `hitsim` exports it, so it shows and pickles under its name.
+Compiled.__module__ = "hitsim"

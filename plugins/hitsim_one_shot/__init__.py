@@ -11,3 +11,7 @@ __all__ = ["OneShot", "corridor_exit", "killed_move"]
 @hitsim.hookimpl
 def hitsim_strategies() -> list[type[hitsim.StepStrategy]]:
     return [OneShot]
+
+
+# `hitsim` exports it, so it shows and pickles under its name.
+OneShot.__module__ = "hitsim"
