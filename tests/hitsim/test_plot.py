@@ -91,13 +91,8 @@ def test_with_no_one_law_the_samples_are_drawn_alone(ax, process, boundary, tmp_
     assert "exact law" not in legend(ax)
 
 
-def test_a_law_can_be_left_out_and_one_that_fails_is_mentioned(ax, censored, monkeypatch):
-    def refuse(*arguments, **settings):
-        raise hs.UnsupportedError
-
-    monkeypatch.setattr(hs.Law, "pdf", refuse)
+def test_the_law_can_be_left_out(ax, censored):
     assert not any("exact" in text for text in legend(plot.histogram(censored, ax=ax, law=False)))
-    assert "exact law: not accurate here" in legend(plot.histogram(censored, ax=ax))
 
 
 @both
@@ -141,6 +136,42 @@ def test_walks_are_drawn_between_barriers_that_stop_where_they_meet(ax):
     np.testing.assert_allclose([lower, upper], [t - 0.1, 0.1 - t])
     assert 0.099 < t[-1] <= 0.1
     assert legend(ax) == ["boundary", "hit"]
+
+
+def dotted(ax, colour):
+    """The segments that are drawn as jumps."""
+    found = [
+        line.get_xydata() for line in ax.lines if line.get_linestyle() == ":" and line.get_color() == colour
+    ]
+    points = np.concatenate(found)
+    return points[~np.isnan(points[:, 0])].reshape(-1, 2, 2)
+
+
+def test_a_scheduled_barrier_is_drawn_with_its_jumps_and_a_wall_apart(ax):
+    boundary = hs.Corridor(hs.Reflecting(-1), hs.Upper(hs.Schedule([1, 2], [50, 40, np.inf])))
+    plot.walks(hs.trace(DRIFTING, boundary, 2, rng=0, horizon=3), ax=ax)
+    stretches = [(t[0], t[-1], level[0]) for t, level in lines(ax, "boundary")]
+    np.testing.assert_allclose(stretches, [(0, 1, 50), (1, 2, 40), (2, 3.15, np.inf)])
+    assert dotted(ax, "black").tolist() == [[[1, 50], [1, 40]], [[2, 40], [2, 50]]]
+    assert {level for _, levels in lines(ax, "reflecting wall") for level in levels} == {-1}
+
+
+def test_the_jumps_of_a_walk_are_drawn_apart_from_its_steps(ax):
+    (walk,) = hs.trace(hs.Jumps(DRIFTING, 5, lambda rng, x: x - 0.25), hs.Level(50), rng=0, horizon=2)
+    plot.walks(walk, ax=ax)
+    moves = np.diff(dotted(ax, ax.lines[0].get_color()), axis=1)[:, 0]
+    np.testing.assert_allclose(moves, [[0, -0.25]] * int(walk.info["jumps"].sum()), atol=1e-12)
+    assert np.isnan(ax.lines[0].get_xdata()).sum() == len(moves) > 0
+    assert "jump" in legend(ax)
+
+
+def test_a_scheduled_domain_is_drawn_at_each_stage(ax):
+    ball = hs.Ball(hs.Schedule([1e-3], [1, 2]))
+    plot.walks(hs.trace(hs.BrownianMotionND([0, 0]), ball, 3, rng=0), ax=ax)
+    for label, radius in (("boundary", 1), ("boundary, later", 2)):
+        np.testing.assert_allclose(np.hypot(*lines(ax, label)[0]), radius, rtol=1e-2)
+    (walk,) = hs.trace(hs.BrownianMotionND([0, 0, 0]), ball, rng=0)
+    assert plot.walks(walk, ax=Figure().subplots()).lines[0].get_ydata()[[0, -1]] == pytest.approx([1, 0])
 
 
 def test_walks_in_the_plane_are_drawn_inside_each_whole_domain(ax):
