@@ -58,7 +58,8 @@ def _explained(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "out of memory: lower -n, or write a .csv file, which is streamed"
     if isinstance(error, ValueError | TypeError | OSError | ImportError | PluginError):
-        return str(error).replace("use hitsim.stream, which yields", "use --out FILE.csv, which writes")
+        message = str(error).replace("use hitsim.stream, which yields", "use --out FILE.csv, which writes")
+        return message.replace("hitsim.sample", "`hitsim sample`")
     return f"{type(error).__name__}: {error} (`python -X dev -m hitsim ...` shows the traceback)"
 
 

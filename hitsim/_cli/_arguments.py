@@ -4,24 +4,26 @@ from __future__ import annotations
 
 import argparse
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
-from hitsim._cli import _plugins, _sample
+from hitsim._cli import _law, _plugins, _sample
 from hitsim._contract.errors import suggestion
 from hitsim._contract.problem import MAX_STEPS, TOL
 from hitsim._version import __version__
 
 _ABOUT = "Sample the time at which a diffusion first hits a boundary, exactly and with no grid."
-_EXAMPLES = """\
-examples:
+_COMMANDS = ("sample", "law", "plugins")
+_SAMPLE_EXAMPLES = """\
   hitsim sample 'Bessel(2.7)' 'Level(5)' -n 1e6 --seed 0
   hitsim sample 'BrownianMotion(drift=1)' 'Corridor(-1, Line(1.5, -0.5))' --json
   hitsim sample 'CIR(2, 0.04, 0.3, x0=0.04)' 'Level(0.1)' --horizon 5 --out rates.npz
   hitsim sample 'Bessel(2.7)' 'Level(5)' --strategy 'besq-additivity(gamma=0.9)'
   hitsim sample 'BrownianMotion()' 'Curve(lambda t: exp(-t), max_slope=1)' --horizon 3
-
-`hitsim plugins` lists the names that you can use, with their parameters.
+"""
+_LAW_EXAMPLES = """\
+  hitsim law 'Bessel(2.7)' 'Level(5)' --times 1,5,20
+  hitsim law 'BrownianMotion(1)' 'Corridor(-1, 1)' --times 'linspace(0, 3, 61)' --out values.csv
 """
 
 
@@ -36,9 +38,7 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         if choice := re.search(r"invalid choice: '(.*?)'", message):
-            raise UsageError(
-                f"unknown command {choice[1]!r:.60}. {suggestion(choice[1], ['sample', 'plugins'])}"
-            )
+            raise UsageError(f"unknown command {choice[1]!r:.60}. {suggestion(choice[1], _COMMANDS)}")
         raise UsageError(f"{message:.200}; see `{self.prog} --help`")
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
@@ -56,16 +56,56 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parser() -> argparse.ArgumentParser:
-    top = _Parser(prog="hitsim", description=_ABOUT, epilog=_EXAMPLES)
+    top = _Parser(prog="hitsim", description=_ABOUT, epilog=_examples(_SAMPLE_EXAMPLES + _LAW_EXAMPLES))
     top.add_argument("--version", action="version", version=f"hitsim {__version__}")
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
-    about = "sample hitting times, and print a summary"
-    sample = commands.add_parser("sample", help=about, description=f"{about.capitalize()}.", epilog=_EXAMPLES)
-    sample.set_defaults(run=_sample.run)
-    add = sample.add_argument
+    def command(name: str, about: str, module: Any, examples: str = "") -> Callable[..., object]:
+        epilog = _examples(examples) if examples else None
+        found = commands.add_parser(name, help=about, description=f"{about.capitalize()}.", epilog=epilog)
+        found.set_defaults(run=module.run)
+        return found.add_argument
+
+    _sample_arguments(
+        command("sample", "sample hitting times, and print a summary", _sample, _SAMPLE_EXAMPLES)
+    )
+    _law_arguments(command("law", "compute the exact law of the hitting time", _law, _LAW_EXAMPLES))
+    add = command(
+        "plugins", "list the installed plugins, what they offer, and any that failed to load", _plugins
+    )
+    add("--json", action="store_true", help="print the list as JSON")
+    return top
+
+
+def _examples(lines: str) -> str:
+    return f"examples:\n{lines}\n`hitsim plugins` lists the names that you can use, with their parameters.\n"
+
+
+def _problem_arguments(add: Callable[..., object]) -> None:
     add("process", help="the diffusion and its start, such as 'Bessel(2.7)'")
     add("boundary", help="what it can hit, such as 'Level(5)'")
+
+
+def _law_arguments(add: Callable[..., object]) -> None:
+    _problem_arguments(add)
+    add(
+        "-t",
+        "--times",
+        metavar="TIMES",
+        help="give the pdf, cdf and sf at these times, such as 0.5,1,2 or 'linspace(0, 3, 31)'",
+    )
+    add(
+        "-o",
+        "--out",
+        metavar="FILE",
+        help="write those values as .csv or .json; - writes CSV to standard output",
+    )
+    add("--plot", metavar="FILE", help="draw the density and the survival curve to .png, .pdf or .svg")
+    add("--json", action="store_true", help="print the summary, with any values, as JSON")
+
+
+def _sample_arguments(add: Callable[..., object]) -> None:
+    _problem_arguments(add)
     add(
         "-n",
         "--size",
@@ -105,9 +145,3 @@ def parser() -> argparse.ArgumentParser:
         action=argparse.BooleanOptionalAction,
         help="show a progress bar (default: on a terminal)",
     )
-
-    about = "list the installed plugins, what they offer, and any that failed to load"
-    plugins = commands.add_parser("plugins", help=about, description=f"{about.capitalize()}.")
-    plugins.set_defaults(run=_plugins.run)
-    plugins.add_argument("--json", action="store_true", help="print the list as JSON")
-    return top

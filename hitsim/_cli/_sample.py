@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import json
 import re
 import sys
 from collections.abc import Iterable, Iterator
@@ -13,13 +12,14 @@ from typing import Any
 import attrs
 import numpy as np
 
+from hitsim._cli._output import STANDARD_OUTPUT, as_json, check_paths, two_panels
 from hitsim._cli._report import report, text
 from hitsim._cli._tally import Tally
 from hitsim._contract.pose import pose, whole_number
 from hitsim._contract.problem import Problem
 from hitsim._contract.samples import COLUMNS
 from hitsim._expression.parser import parse, parse_numbers, parse_strategy
-from hitsim._result.atomic import check_writable, replacing, suffix
+from hitsim._result.atomic import replacing, suffix
 from hitsim._result.csv import write_csv
 from hitsim._result.result import Result
 from hitsim._result.storage import SUFFIXES
@@ -28,8 +28,6 @@ from hitsim._run.sampling import sample, stream
 SIZE = 10_000
 _PLOTTED = 2**20
 """A plot of a stream shows this many samples at most, which bounds its memory."""
-
-_PICTURES = (".png", ".pdf", ".svg")
 
 
 def run(options: argparse.Namespace) -> None:
@@ -43,7 +41,7 @@ def run(options: argparse.Namespace) -> None:
         "workers": parse_numbers(options.workers, "--workers"),
         "progress": sys.stderr.isatty() if options.progress is None else options.progress,
     }
-    _check_outputs(options)
+    check_paths(options.out, SUFFIXES, options.plot)
     tally = Tally()
     shown: list[Result] = []
 
@@ -54,7 +52,7 @@ def run(options: argparse.Namespace) -> None:
             tally.add(block)
             yield block
 
-    if options.out not in (None, "-") and suffix(options.out, SUFFIXES, "--out") == ".npz":
+    if options.out not in (None, STANDARD_OUTPUT) and suffix(options.out, SUFFIXES, "--out") == ".npz":
         (result,) = watched([sample(problem.process, problem.boundary, problem.shape, **settings)])
         result.save(options.out)
     else:
@@ -64,8 +62,8 @@ def run(options: argparse.Namespace) -> None:
     # The summary comes before the plot, so that a plot that fails does not cost the run.
     summary = report(problem, shown[0], tally)
     print(
-        json.dumps(summary, indent=2, allow_nan=False) if options.json else text(summary),
-        file=sys.stderr if options.out == "-" else sys.stdout,
+        as_json(summary) if options.json else text(summary),
+        file=sys.stderr if options.out == STANDARD_OUTPUT else sys.stdout,
     )
     if options.plot:
         _draw(_joined(shown), problem, options.plot)
@@ -102,21 +100,11 @@ def _seed(typed: str | None) -> int | None:
     return None if typed is None else whole_number(parse_numbers(typed, "--seed"), "--seed", 0)
 
 
-def _check_outputs(options: argparse.Namespace) -> None:
-    if options.out not in (None, "-"):
-        suffix(options.out, SUFFIXES, "--out")
-        check_writable(options.out)
-    if options.plot is not None:
-        suffix(options.plot, _PICTURES, "--plot")
-        check_writable(options.plot)
-        import hitsim.plot  # noqa: F401  (It says how to install matplotlib.)
-
-
 def _drain(blocks: Iterable[Result], out: str | None) -> None:
     if out is None:
         for _ in blocks:
             pass
-    elif out == "-":
+    elif out == STANDARD_OUTPUT:
         write_csv(blocks, sys.stdout.buffer)
         sys.stdout.flush()
     else:
@@ -136,18 +124,11 @@ def _joined(blocks: list[Result]) -> Result:
 
 
 def _draw(result: Result, problem: Problem, path: str) -> None:
-    # A bare Figure needs no display, and leaves pyplot's choice of a backend alone.
-    from matplotlib.figure import Figure
-
     from hitsim import plot
 
-    figure = Figure(figsize=(11, 4.4), dpi=120, layout="constrained")
-    left, right = figure.subplots(1, 2)
-    plot.histogram(result, ax=left)
-    plot.survival(result, ax=right)
     count = f"{problem.size:,} samples by {result.strategy}"
     if result.times.size < problem.size:
         count = f"the first {result.times.size:,} of {count}"
-    figure.suptitle(f"{problem.process!r} against {problem.boundary!r}\n{count}", size="medium", wrap=True)
-    with replacing(path) as file:
-        figure.savefig(file, format=suffix(path, _PICTURES, "--plot")[1:])
+    with two_panels(path, f"{problem.process!r} against {problem.boundary!r}\n{count}") as (left, right):
+        plot.histogram(result, ax=left)
+        plot.survival(result, ax=right)

@@ -13,6 +13,9 @@ from hitsim._contract.samples import Status
 from hitsim._result.estimate import moments
 from hitsim._result.result import Result
 
+_CHUNK = 2**18
+"""Times are added this many at once, which bounds the memory of the work on a whole result."""
+
 
 class Ranks:
     """The order statistics of non-negative floats: exact for up to `exact` of them, and then binned.
@@ -96,8 +99,8 @@ class Tally:
 
     def _add_times(self, times: Array) -> None:
         before = self.status[Status.HIT]
-        for start in range(0, len(times), 2**18):
-            part = times[start : start + 2**18]
+        for start in range(0, len(times), _CHUNK):
+            part = times[start : start + _CHUNK]
             count, mean, spread = map(float, moments(part, True, None))
             # Chan's update, in a form that squares nothing, as the times may be near overflow.
             new = count / (before + start + count)

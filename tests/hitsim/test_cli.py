@@ -21,6 +21,7 @@ from hitsim import _registry
 from hitsim._cli import _sample, main
 from hitsim._cli._tally import Ranks
 from hitsim._run import blocks as _blocks
+from hitsim._walk import monitor
 
 BESSEL = ("sample", "Bessel(2.7)", "Level(5)")
 QUICK = ("sample", "BrownianMotion(1)", "Level(1)")
@@ -87,6 +88,42 @@ def test_every_option_reaches_the_run(summary):
     assert (saved.horizon.tolist(), found["horizon"]) == ([1, np.inf], [1, None])
     assert found["info"]["variates"] == saved.info["variates"].mean()
     assert summary(*BESSEL, *options.split(), "--seed", found["seed"]) == found
+
+
+def test_the_summary_states_the_error_of_a_table_and_the_tol_of_a_walk(run, summary):
+    table, walk = ((*BESSEL, "-n", "10", "--strategy", name) for name in ("inversion", "tangent"))
+    error = summary(*table)["u_error"]
+    assert error == hs.sample(hs.Bessel(2.7), hs.Level(5), 10, strategy="inversion").u_error <= 1e-7
+    assert f"inversion, to an error in u of {error:g}" in run(*table).out
+    assert summary(*walk)["u_error"] is None
+    assert "tangent, exact to tol 1e-09" in run(*walk).out
+
+
+@pytest.mark.parametrize(
+    ("process", "boundary", "mean"),
+    [
+        # Twice the noise from time 0.3 on, so the rest passes four times as fast.
+        ("BrownianMotion(0, Schedule([0.3], [1, 2]))", "Corridor(-1, 1)", 0.25 + 0.75 * 0.288573),
+        ("BrownianMotion()", "Corridor(Reflecting(0), Upper(1))", 1),
+        ("BrownianMotion()", "Lower(1)", 0),
+        ("Jumps(BrownianMotion(), 2, reset(0))", "Level(1)", (np.e**2 - 1) / 2),
+        ("CEV(0, 1, 0, x0=1)", "Corridor(0.5, 2)", 0.5),
+    ],
+)
+def test_schedules_sides_walls_jumps_and_cev(summary, process, boundary, mean):
+    found = summary("sample", process, boundary, "-n", "3000", "--seed", "0", "-o", "a.npz")
+    assert abs(found["mean"]["value"] - mean) <= 4.5 * found["mean"]["stderr"]
+    assert repr(hs.load("a.npz").process) == found["process"]
+
+
+def test_a_slow_run_warns_in_one_line_clear_of_the_bar(run, monkeypatch):
+    monkeypatch.setattr(monitor, "LOOK_EVERY", 1e-6)
+    monkeypatch.setattr(monitor, "TOO_LONG", 0)
+    output = run(*BESSEL, "-n", "2000", "--strategy", "tangent", "--progress")
+    (line,) = [line for line in output.err.splitlines() if "very long" in line]
+    assert line.startswith("hitsim: warning: this run")
+    assert "SlowWarning" not in output.err
+    assert "mean time" in output.out
 
 
 def test_the_default_size_is_for_each_parameter_set(summary):
@@ -272,7 +309,7 @@ def test_the_examples_in_the_help_run(run):
     examples = [line for line in run("sample", "--help").out.splitlines() if line.startswith("  hitsim ")]
     assert len(examples) >= 3
     for line in examples:
-        assert "tol" in run(*shlex.split(line)[1:], "-n", "2", "--seed", "0", "--tol", "1e-2").out
+        assert "quantiles" in run(*shlex.split(line)[1:], "-n", "2", "--seed", "0", "--tol", "1e-2").out
     assert run("--version").out == f"hitsim {hs.__version__}\n"
 
 
@@ -312,6 +349,7 @@ def test_plugins_lists_classes_failures_and_clashes(run, summary, third_party):
     assert f"tangent, from hitsim {hs.__version__}" in output.out
     for part in ("Bessel(dim, x0=0.0)", "Ceiling(value)", "FAILED to load: ModuleNotFoundError", "CLASH"):
         assert part in output.out
+    assert "kou(p_up, mean_up, mean_down)" in output.out
     assert not output.err
     plugins = {plugin["name"]: plugin for plugin in summary("plugins")["plugins"]}
     assert "no_such_module" in plugins["broken"]["error"]
