@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -20,15 +21,16 @@ from hitsim._laws.quantiles import quantiles
 from hitsim._laws.questions import Layout, estimated, posed
 from hitsim._laws.summaries import Singularities, Survivors
 
+_UNRESOLVED_TAIL = "its tail cannot be followed far enough, and the value may be infinite"
 _NO_KILLED_DENSITY = "no law that matches its problem gives the position of the walks"
 
 
 @attrs.frozen
 class Answers:
-    """The methods of `law`, which only messages name."""
+    """The methods of a law. `describe` names it in messages."""
 
-    law: object
     distribution: Distribution
+    describe: Callable[[], str]
 
     def value(self, name: str, t: Values, side: Values, label: str = "") -> Values:
         layout, query = posed(self.distribution, name, t, side)
@@ -65,17 +67,15 @@ class Answers:
 
     def moment(self, order: int, label: str) -> Values:
         with np.errstate(all="ignore"):
-            values = summaries.moment(self.distribution, whole_number(order, "order", 0))
-        return self._checked(
-            Layout.of(self.distribution), values, np.flatnonzero(np.isnan(values)), lambda _: label
-        )
+            return self._moment(summaries.moment(self.distribution, whole_number(order, "order", 0)), label)
 
     def variance(self, label: str) -> Values:
         with np.errstate(all="ignore"):
-            values = summaries.mean_and_variance(self.distribution, 2)[1]
-        return self._checked(
-            Layout.of(self.distribution), values, np.flatnonzero(np.isnan(values)), lambda _: label
-        )
+            return self._moment(summaries.mean_and_variance(self.distribution, 2)[1], label)
+
+    def _moment(self, values: Array, label: str) -> Values:
+        layout, bad = Layout.of(self.distribution), np.flatnonzero(np.isnan(values))
+        return self._checked(layout, values, bad, lambda _: label, reason=_UNRESOLVED_TAIL)
 
     def transform(self, s: Values) -> Values:
         s = real_array(s, "s")
@@ -136,7 +136,9 @@ class Answers:
             low, high, absorbed, place = self.distribution.survivors(t.reshape(1), np.zeros(1, np.intp))[:, 0]
         if np.isnan([low, high, absorbed]).any():
             reason = self.distribution.reason or _NO_KILLED_DENSITY
-            raise UnsupportedError(f"the survivors of {self.law!r} at time {t:g} are not known: {reason}")
+            raise UnsupportedError(
+                f"the survivors of {self.describe()} at time {t:g} are not known: {reason}"
+            )
 
         def density(x: Values) -> Array:
             layout, _, found = self._killed(x, t)
@@ -167,12 +169,20 @@ class Answers:
         reason = whole.reason or reason or "its scales are too far apart for floating point"
         bound = f"within {whole.bounds.log:g}" if log else f"a relative {RELATIVE:g}"
         message = (
-            f"{name(bad[0])} of {self.law!r}{f' at index {index}' if whole.shape else ''} cannot be computed "
+            f"{name(bad[0])} of {self.describe()}{f' at index {index}' if whole.shape else ''} cannot be computed "
             f"to {bound}: {reason.rstrip('.')}. Take less extreme values, or estimate it from hitsim.sample "
             "with a horizon"
         )
         if len(np.unique(layout.sets[bad])) == whole.size:
             raise UnsupportedError(message)
-        warnings.warn(f"{len(bad)} of {len(values)} values are NaN. {message}", stacklevel=4)
+        warnings.warn(f"{len(bad)} of {len(values)} values are NaN. {message}", stacklevel=_callers_level())
         values[bad] = np.nan
         return layout.shaped(values)
+
+
+def _callers_level() -> int:
+    """The `stacklevel` of the first frame outside this package."""
+    frame, level = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    return level

@@ -76,6 +76,16 @@ def plain(law: LawFormulas) -> Plain:
     return memory[_PLAIN]
 
 
+def described(law: LawFormulas) -> str:
+    """The law in the user's terms, which are those of its problem."""
+    origin = vars(law).get(_ORIGIN)
+    return repr(law) if origin is None else law_of(origin.problem.process, origin.problem.boundary)
+
+
+def law_of(process: object, boundary: object) -> str:
+    return f"<law of {process!r} against {boundary!r}>"
+
+
 def has_origin(law: LawFormulas) -> bool:
     return _ORIGIN in vars(law)
 

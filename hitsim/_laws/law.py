@@ -15,7 +15,7 @@ from hitsim._contract.problem import Problem
 from hitsim._laws import combine
 from hitsim._laws.answers import Answers
 from hitsim._laws.distribution import Distribution
-from hitsim._laws.generic import CompletedFormulas
+from hitsim._laws.generic import CompletedFormulas, described
 from hitsim._laws.summaries import Singularities, Survivors
 
 
@@ -214,7 +214,7 @@ class Composite(Law):
 
 
 def _answers(law: Law) -> Answers:
-    return Answers(law, law._distribution)
+    return Answers(law._distribution, partial(described, law))
 
 
 def _derived(law: Law, method: str, make: Callable[..., Distribution], *arguments: Values) -> Law:
@@ -222,4 +222,4 @@ def _derived(law: Law, method: str, make: Callable[..., Distribution], *argument
 
 
 def _call(law: Law, method: str, arguments: tuple[Values, ...]) -> str:
-    return f"{law!r}.{method}({', '.join(map(show, arguments))})"
+    return f"{described(law)}.{method}({', '.join(map(show, arguments))})"

@@ -47,7 +47,7 @@ def integrals(function: Callable[[Array, Array], Array], edges: Array, tolerance
         if not len(owner):
             break
         width = high - low
-        inset = np.minimum(_INSET * high, width * _NODES[1])
+        inset = np.minimum(_INSET * np.maximum(high, -low), width * _NODES[1])
         t = np.clip(low + width * _NODES[:, None], low + inset, high - inset)
         values, errors = function(t.ravel(), np.tile(owner, len(_NODES))).reshape(2, *t.shape)
         sums, noise, excess = _WEIGHTS @ values * width, _WEIGHTS @ errors * width, _EXCESS @ values * width

@@ -15,6 +15,8 @@ SHORTEST, LONGEST = 1e-283, 1e250
 _PATIENCE = 6
 """The doublings after which a solved law is asked for its chances, to see if a quantile exists."""
 _NEWTON_STEPS = 160
+_TIME_ERROR = 1e-9
+"""A quantile is good if its time has this relative error, however narrow the law and so rough its chance."""
 _MANY = 3000
 """From this count of quantiles of one parameter set, a table costs less than a search for each."""
 _TABLE_STEP, _TABLE_ERROR = 1 / 24, 1e-9
@@ -102,7 +104,7 @@ class _Search:
         low, high, escaped = self._brackets()
         span = np.where(high < np.inf, np.sqrt(low) * np.sqrt(high), np.inf)
         error = np.where((high < np.inf) | escaped, 0.0, np.inf)
-        live = np.flatnonzero((low > 0) & (high < np.inf))
+        live, steep = np.flatnonzero((low > 0) & (high < np.inf)), np.zeros(len(span), bool)
         for iteration in range(_NEWTON_STEPS):
             if not len(live):
                 break
@@ -110,6 +112,7 @@ class _Search:
             late, tail, error[live] = part._lateness(now)
             density = self.distribution.estimate(Query("pdf", part.outline.first + now, 0, part.sets))[0]
             low[live], high[live] = np.where(late < 0, now, low[live]), np.where(late < 0, high[live], now)
+            steep[live] = error[live] < np.minimum(_TIME_ERROR * density * now, tail / 10)
             # Newton's step on log(tail) against log(span). Bisections are mixed in, so that it always ends.
             step = late * tail / (density * now)
             newton, grain = now * np.exp(-step), 2 * ROUNDING * (1 + part.outline.first / now)
@@ -119,8 +122,8 @@ class _Search:
             middle = low[live] * np.sqrt(high[live] / low[live])
             span[live] = np.where(safe, newton, np.where(done, now, middle))
             live = live[~done]
-        error[live] = np.inf
-        good = error <= np.maximum(RELATIVE * target, self.distribution.bounds.absolute)
+        good = steep | (error <= np.maximum(RELATIVE * target, self.distribution.bounds.absolute))
+        good[live] = False
         return np.minimum(self.outline.first + span, np.where(escaped, np.inf, self.outline.last)), good
 
     def by_table(self) -> tuple[Array, Array]:

@@ -21,7 +21,7 @@ from hitsim._contract.walkers import some
 from hitsim._laws.batch import Batch, distinct_sets, rearranged, some_sets
 from hitsim._laws.distribution import Distribution
 from hitsim._laws.estimates import unknown
-from hitsim._laws.generic import has_origin, plain, set_origin
+from hitsim._laws.generic import has_origin, law_of, plain, set_origin
 from hitsim._laws.instant import Instant, hit_at_once
 from hitsim._laws.law import Composite, Law
 from hitsim._laws.plain import Plain
@@ -59,7 +59,7 @@ def law(process: Process, boundary: Boundary) -> Law:
         found = _for_many(flat, _kinds())
     if found.shape != problem.shape:
         found = rearranged(found, np.arange(problem.size).reshape(problem.shape))
-    return Composite(found, partial("<law of {!r} against {!r}>".format, process, boundary))
+    return Composite(found, partial(law_of, process, boundary))
 
 
 def _kinds() -> Kinds:

@@ -183,6 +183,11 @@ def test_methods_as_in_scipy_stats():
     assert hs.law(*ESCAPING).moment(3) == hs.law(*ESCAPING).isf(0.5) == np.inf
 
 
+def test_a_quantile_of_a_law_with_tiny_noise():
+    law = hs.law(hs.BrownianMotion(1, 1e-12), hs.Level(1))
+    assert_allclose(law.ppf([0.5, stats.norm.cdf(2)]) - 1, [0, 2e-12], atol=1e-15)
+
+
 def test_many_quantiles_are_as_good_as_a_few():
     q = np.random.default_rng(0).random(20_000)
     assert_allclose(ByFormulas().ppf(q), stats.gamma.ppf(q, 3), rtol=1e-9)

@@ -36,6 +36,11 @@ def test_a_delay_is_a_convolution(spread):
     assert law.support() == (2 - spread / 2, np.inf)
 
 
+def test_a_delay_of_a_hit_at_once_is_uniform():
+    law = hs.law(hs.BrownianMotion(x0=1), hs.Level(1)).delayed(1, 1)
+    assert_allclose([law.pdf(0.6), law.ppf(0.25), law.moment(3)], [1, 0.75, 1.25], rtol=1e-12)
+
+
 def test_a_delay_much_wider_than_the_law():
     law = hs.law(hs.BrownianMotion(1e4), hs.Level(1)).delayed(5, 10)
     assert_allclose([law.cdf(4.0), law.pdf(4.0), law.median()], [0.4 - 1e-5, 0.1, 5.0001], rtol=1e-8)
