@@ -168,10 +168,10 @@ class Answers:
         index = [int(each) for each in np.unravel_index(layout.sets[bad[0]], whole.shape or (1,))]
         reason = whole.reason or reason or "its scales are too far apart for floating point"
         bound = f"within {whole.bounds.log:g}" if log else f"a relative {RELATIVE:g}"
+        law = self.describe() + (f" at index {index}" if whole.shape else "")
         message = (
-            f"{name(bad[0])} of {self.describe()}{f' at index {index}' if whole.shape else ''} cannot be computed "
-            f"to {bound}: {reason.rstrip('.')}. Take less extreme values, or estimate it from hitsim.sample "
-            "with a horizon"
+            f"{name(bad[0])} of {law} cannot be computed to {bound}: {reason.rstrip('.')}. "
+            "Take less extreme values, or estimate it from hitsim.sample with a horizon"
         )
         if len(np.unique(layout.sets[bad])) == whole.size:
             raise UnsupportedError(message)
