@@ -44,7 +44,7 @@ def report(process: Process, boundary: Boundary, times: Array | None) -> dict[st
         "process": repr(process),
         "boundary": repr(boundary),
         "solved": law.is_solved,
-        "error": {"relative": RELATIVE, "absolute": law._distribution.bounds.absolute},
+        "error": {"relative": RELATIVE, "absolute": law._joint_law.bounds.absolute},
         "hit": min(sum(chances.values()), 1.0),
         "never": never,
         **chances,

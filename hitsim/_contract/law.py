@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar, Self, TypeVar
@@ -23,7 +25,23 @@ def generic(formula: F) -> F:
 
 def gives(law: LawFormulas, formula: str) -> bool:
     """Whether the class of `law` has a formula of its own by that name."""
-    return not hasattr(getattr(type(law), formula), "is_generic")
+    kind: type = type(law)
+    return _overrides(kind, formula)
+
+
+@functools.cache
+def _overrides(kind: type, formula: str) -> bool:
+    own = getattr(kind, formula)
+    if hasattr(own, "is_generic") or not callable(own):
+        return False
+    # A field or a helper may happen to have the name. It is no formula if it cannot take the arguments.
+    count = len(inspect.signature(getattr(LawFormulas, formula)).parameters)
+    bound = not inspect.isfunction(inspect.getattr_static(kind, formula))
+    try:
+        inspect.signature(own).bind(*range(count - bound))
+    except TypeError:
+        return False
+    return True
 
 
 class LawFormulas(ABC):

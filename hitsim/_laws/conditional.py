@@ -36,7 +36,8 @@ class Inverse:
     def __init__(self, law: LawFormulas, side: int) -> None:
         chances = law._chances()
         # Conditioning took the log of the side's chance from the log transform, with its rounding.
-        self._offset = float(chances[1] + chances[1 - side] - law._log_chance(side))
+        log = law._log_chance(side) if gives(law, "_log_chance") else np.log(chances[side + 1])
+        self._offset = float(chances[1] + chances[1 - side] - log)
         self._log_laplace, self._decay = partial(law._log_laplace, side=side), law._decay
         self._left = Ladder(self._log_laplace, self._offset)
 

@@ -53,7 +53,7 @@ class CompletedFormulas(LawFormulas):
         return self._decay()
 
     @property
-    def _distribution(self) -> Distribution:
+    def _joint_law(self) -> Distribution:
         return plain(self)
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:

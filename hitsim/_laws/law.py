@@ -51,7 +51,7 @@ class Law(CompletedFormulas):
     @property
     def batch_shape(self) -> tuple[int, ...]:
         """The shape of the parameter sets."""
-        return self._distribution.shape
+        return self._joint_law.shape
 
     def pdf(self, t: Values, side: Values = None) -> Values:
         """The density of the hits at time `t`. With any atoms, it adds up to `hit_probability(side)`."""
@@ -202,7 +202,7 @@ class Composite(Law):
         return self.hit_probability(-1), self.sf(np.inf), self.hit_probability(1)
 
     @property
-    def _distribution(self) -> Distribution:
+    def _joint_law(self) -> Distribution:
         return self.distribution
 
     @property
@@ -214,11 +214,11 @@ class Composite(Law):
 
 
 def _answers(law: Law) -> Answers:
-    return Answers(law._distribution, partial(described, law))
+    return Answers(law._joint_law, partial(described, law))
 
 
 def _derived(law: Law, method: str, make: Callable[..., Distribution], *arguments: Values) -> Law:
-    return Composite(make(law._distribution, *arguments), partial(_call, law, method, arguments))
+    return Composite(make(law._joint_law, *arguments), partial(_call, law, method, arguments))
 
 
 def _call(law: Law, method: str, arguments: tuple[Values, ...]) -> str:

@@ -32,8 +32,8 @@ class _Batch(Law):
         return self.hit_probability(-1), self.sf(np.inf), self.hit_probability(1)
 
     @property
-    def _distribution(self) -> Distribution:
+    def _joint_law(self) -> Distribution:
         count = len(self.laws)
         return Batch(
-            self.shape, [law._distribution for law in self.laws], np.arange(count), np.zeros(count, int)
+            self.shape, [law._joint_law for law in self.laws], np.arange(count), np.zeros(count, int)
         )

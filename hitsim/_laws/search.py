@@ -156,7 +156,7 @@ class _Offers:
             if any(_offered(kind, self._single(each), []) is not None for each in set(probes.tolist())):
                 break
         chosen, owners = self._distinct
-        parts = [_for_one(self._single(each), kinds)._distribution for each in chosen.tolist()]
+        parts = [_for_one(self._single(each), kinds)._joint_law for each in chosen.tolist()]
         return Batch(self.problem.shape, parts, owners, np.zeros_like(owners))
 
     def _single(self, index: int) -> Problem:
@@ -194,7 +194,7 @@ class _Origin:
             return None
         if not self.problem.shape:
             found = self._next(0)
-            return None if found is None else (found._distribution, sets)
+            return None if found is None else (found._joint_law, sets)
         needed, place = np.unique(sets, return_inverse=True)
         chosen, owners = distinct_sets(some_sets(self.problem, needed, needed.shape))
         parts = [plain(self._next(each) or _Unknown()) for each in needed[chosen].tolist()]

@@ -64,7 +64,7 @@ def fit(
         bins, log: As for `histogram`.
     """
     observed = _observed(fit)
-    span, law = observed.span(log), fit.law._distribution
+    span, law = observed.span(log), fit.law._joint_law
     sets = np.broadcast_to(np.arange(law.size).reshape(law.shape), fit.times.shape).ravel()
     sides = [] if fit.side is None else sides_of(law)
 

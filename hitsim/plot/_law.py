@@ -81,8 +81,8 @@ def law(
             place, anchor = (0.98, "top") if side > 0 else (0.02, "bottom")
             ax.text(0.02, place, SIDES[side], transform=ax.transAxes, va=anchor, size="small", color="0.35")
         ax.set_ymargin(0.12)
-    if len(names) < law._distribution.size:
-        remark(ax, named(label, f"{len(names)} of {law._distribution.size:,} parameter sets"))
+    if len(names) < law._joint_law.size:
+        remark(ax, named(label, f"{len(names)} of {law._joint_law.size:,} parameter sets"))
     legend(ax, "center right" if survival else "best")
     return ax
 
@@ -90,10 +90,10 @@ def law(
 def _curves(law: Law) -> Curves:
     if not isinstance(law, Law):
         raise TypeError(f"law must be what hitsim.law returns, not {type(law).__name__}")
-    count = law._distribution.size
+    count = law._joint_law.size
     if not count:
         raise ValueError("law has no parameter sets to plot: give its arrays at least one entry")
-    return Curves(law._distribution, np.linspace(0, count - 1, min(count, _MOST_SETS)).round().astype(int))
+    return Curves(law._joint_law, np.linspace(0, count - 1, min(count, _MOST_SETS)).round().astype(int))
 
 
 def _span(curves: Curves, until: float | None, log: bool | None) -> Span:

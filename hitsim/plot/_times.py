@@ -86,4 +86,4 @@ def _exact_law(result: Result) -> Overlay | None:
         law = find_law(result.process, result.boundary)
     except UnsupportedError:
         return None
-    return Overlay.of(law._distribution, 0, result.horizon, "exact law")
+    return Overlay.of(law._joint_law, 0, result.horizon, "exact law")

@@ -214,15 +214,20 @@ def test_side_as_an_array():
         law.pdf(1.0, side=[True, True])
 
 
-def test_fields_of_a_subclass_may_have_the_names_of_methods():
+def test_fields_and_helpers_of_a_subclass_may_have_the_names_of_methods():
     @attrs.frozen
     class Named(ByFormulas):
         median: float = 1.0
         std: float = 1.0
         support: float = 1.0
         given: float = 1.0
+        _distribution: object = None
+        _log_chance: float = 0.0
 
-    assert_allclose([Named().var(), Named().delayed(1).median()], [3, stats.gamma.median(3, 1)])
+        def _mean(self):
+            return self.shape
+
+    assert_allclose([Named().mean(), Named().delayed(1).median()], [3, stats.gamma.median(3, 1)])
 
 
 def test_the_sides_add_up():

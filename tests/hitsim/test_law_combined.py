@@ -100,7 +100,12 @@ def test_given_a_side():
         law.given(1)
 
 
-@pytest.mark.parametrize("order", list(itertools.permutations(STEPS)))
+ORDERS = list(itertools.permutations(STEPS))
+
+
+@pytest.mark.parametrize(
+    "order", [*ORDERS[::5], *(pytest.param(o, marks=pytest.mark.slow) for o in ORDERS[1:5])]
+)
 def test_combinations_in_any_order_are_whole_laws(order):
     law = hs.law(hs.BrownianMotion([0.3, 1.5], x0=0.2), CORRIDOR)
     for name in order:

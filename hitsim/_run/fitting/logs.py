@@ -48,9 +48,9 @@ class TrialLogs:
     def _atoms(self, law: Law, index: Array) -> tuple[Array, Array]:
         """Whether each of these trials is at a corner of its law, and the chance of just that time."""
         times, side = self.trials.times.flat[index], self.trials.side
-        sets = Layout.of(law._distribution, times=self.trials.times.shape).sets[index]
+        sets = Layout.of(law._joint_law, times=self.trials.times.shape).sets[index]
         distinct, columns = np.unique(sets, return_inverse=True)
-        corners, lower, upper = law._distribution.singularities(distinct)[..., columns]
+        corners, lower, upper = law._joint_law.singularities(distinct)[..., columns]
         chances = lower + upper if side is None else np.where(side.flat[index] > 0, upper, lower)
         meets = np.abs(corners - times) <= _SAME_TIME * times
         return meets.any(axis=0), np.sum(chances, axis=0, where=meets)
