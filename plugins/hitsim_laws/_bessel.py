@@ -15,7 +15,7 @@ from scipy.special import gammaln, ive, jv
 from hitsim import Array
 from hitsim_laws import _bessel_functions
 from hitsim_laws._canonical import CanonicalLaw
-from hitsim_laws._elementwise import EPS
+from hitsim_laws._elementwise import FORMULA_ERROR
 from hitsim_laws._interval import Interval
 from hitsim_laws._series import faded_sums
 
@@ -106,7 +106,7 @@ class BesselLevelLaw(CanonicalLaw):
         sizes = np.exp(logs - logs[0]) * (own / rates if integrated else own)
         total, noise = faded_sums(rates, np.array([factors, slack]) * sizes, t)
         finished = logs[-1] - logs[0] - (rates[-1] - rates[0]) * t < -_DIED_AWAY
-        errors = noise / total + 10 * EPS * (rates[0] * t + abs(logs[0]))
+        errors = noise / total + FORMULA_ERROR * (rates[0] * t + abs(logs[0]))
         return logs[0] - rates[0] * t + np.log(total), np.where(finished, errors, np.inf)
 
     def _decay(self) -> float:

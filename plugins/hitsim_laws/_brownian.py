@@ -10,7 +10,7 @@ import numpy as np
 
 from hitsim import Array, Coordinate, Law, Problem, Process, Values
 from hitsim_laws import _inverse_gaussian
-from hitsim_laws._elementwise import EPS, cut, log_complement
+from hitsim_laws._elementwise import EPS, FORMULA_ERROR, cut, log_complement
 from hitsim_laws._exit import Exit
 from hitsim_laws._exit_moments import moments
 from hitsim_laws._lines import Lines
@@ -19,6 +19,8 @@ from hitsim_laws._strip import log_clear_bridge
 
 _REACH = 8.0
 """A normal law has under 1e-14 of its mass beyond this many standard deviations."""
+_NARROW = 100.0
+"""A gap times a speed. At this value, the standard deviation of the time is a tenth of its mean."""
 _SERIES_ERROR = 1e-12
 """The relative error of an integral of the image series, whose pairs may cancel in three digits."""
 
@@ -173,13 +175,13 @@ class BrownianCorridorLaw(StraightLaw):
         if not np.ndim(side):
             return self._exits[int(side)]
         # Arithmetic is faster than a choice by a random mask, and as exact.
-        upper = (side > 0).astype(float)
-        lower, width = 1 - upper, self.below + self.above
-        below, above, closing = self.below / width, self.above / width, self.lower_slope - self.upper_slope
-        speed = side * (self.drift - (upper * self.upper_slope + lower * self.lower_slope))
-        return Exit(
-            upper * above + lower * below, upper * below + lower * above, speed * width, closing * width
-        )
+        upper, width = (side > 0).astype(float), self.below + self.above
+        lower, below, above = 1 - upper, self.below / width, self.above / width
+        gap, other = upper * above + lower * below, upper * below + lower * above
+        if not (np.any(self.lower_slope) or np.any(self.upper_slope)):
+            return Exit(gap, other, (upper - lower) * self.drift * width, 0.0)
+        speed = upper * (self.drift - self.upper_slope) + lower * (self.lower_slope - self.drift)
+        return Exit(gap, other, speed * width, (self.lower_slope - self.upper_slope) * width)
 
     @cached_property
     def _exits(self) -> dict[int, Exit]:
@@ -257,4 +259,8 @@ def _hastened(speed: Values, s: Array) -> Array:
 
 
 def _errors(logs: Array, quantity: str, gap: Values, speed: Values, t: Array) -> Array:
-    return 20 * EPS * (2 + np.abs(logs)) + _inverse_gaussian.rounding(quantity, gap, speed, t)
+    errors = FORMULA_ERROR * (2 + np.abs(logs))
+    # Unless the law is narrow, one bound for the rounding of all times is small enough, and far cheaper.
+    if (narrowness := np.max(gap) * np.max(np.abs(speed))) < _NARROW:
+        return errors + 4 * EPS * narrowness
+    return errors + _inverse_gaussian.rounding(quantity, gap, speed, t)

@@ -11,7 +11,7 @@ import numpy as np
 from hitsim import Array, Coordinate, Law, Problem, Process, UnsupportedError, Values
 from hitsim_laws import _passage_moments, _survivors
 from hitsim_laws._decay import decay
-from hitsim_laws._elementwise import EPS, log_complement
+from hitsim_laws._elementwise import FORMULA_ERROR, log_complement
 from hitsim_laws._interval import Interval
 from hitsim_laws._modes import NOISE, SAFETY, Modes, window
 from hitsim_laws._passage import Passage
@@ -148,7 +148,7 @@ class CanonicalLaw(Restored, SeriesLaw):
             logs.append(log_scale - modes.rates.min() * t + np.log(total))
         return logs[1], SAFETY * np.abs(logs[1] - logs[0]) + (
             NOISE * sizes + unresolved
-        ) / total + 10 * EPS * np.abs(logs[1])
+        ) / total + FORMULA_ERROR * np.abs(logs[1])
 
     @cached_property
     def _modes(self) -> list[Modes]:
@@ -169,23 +169,12 @@ class CanonicalLaw(Restored, SeriesLaw):
         return self.geometry, Coordinate(self.process, self.process.motion())
 
     def _killed(self, x: Array, t: Array) -> tuple[Array, Values]:
-        interval, place = self._placed()
-        offset, out = place.inside(x) - place.inside(place.process.x0), np.zeros((2, len(t)))
-        inside = (x >= place.low) & (x <= place.high) & (place.process.stretch(x, x)[0] < np.inf)
-        if not interval.is_stuck and np.any(inside := inside & np.isfinite(offset)):
-            out[:, inside] = _survivors.killed(interval, offset[inside], t[inside])
-            out[:, inside] *= place.process.stretch(x[inside], x[inside])[0]
-        return out[0], out[1]
+        density, errors = _survivors.killed(*self._placed(), x, t)
+        return density, errors
 
     def _killed_range(self, t: Array) -> tuple[Values, Values]:
-        interval, place = self._placed()
-        parts = [window(interval, each) for each in np.ravel(t).tolist()]
-        ends = place.outside(
-            np.array([[each.end(sign).level for each in parts] for sign in (-1, 1)]) + interval.centre
-        )
-        if not np.isfinite(ends).all():
-            raise NotImplementedError
-        return ends.min(axis=0), ends.max(axis=0)
+        low, high = _survivors.killed_range(*self._placed(), t)
+        return low, high
 
     def _absorbed(self, t: Array) -> tuple[Values, Values]:
         interval, place = self._placed()

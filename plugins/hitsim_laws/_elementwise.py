@@ -9,6 +9,8 @@ import numpy as np
 from hitsim import Array, Values
 
 EPS = float(np.finfo(float).eps)
+FORMULA_ERROR = 20 * EPS
+"""The relative error of a short formula that does not cancel."""
 CLOSE = 1e-3
 """Over less than this share of a function's scale, a difference of its values is extrapolated."""
 

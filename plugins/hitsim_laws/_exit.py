@@ -10,10 +10,10 @@ import scipy
 
 from hitsim import Array, Values
 from hitsim_laws import _inverse_gaussian
-from hitsim_laws._elementwise import cut, either, log_difference, odd
-from hitsim_laws._strip import SWITCH, WAVES, log_clear_exit, overtones, sine_and_cosine
+from hitsim_laws._elementwise import EPS, cut, either, log_difference, odd
+from hitsim_laws._strip import SWITCH, WAVES, log_clear_in_strip, overtones, sine_and_cosine
 
-_NOTHING = 42.0
+_NOTHING = 33.0
 """A wave that has faded by this many e-folds more than the first adds nothing."""
 _PARALLEL = 1e-100
 """Lines that close this slowly are parallel for every purpose, and spare the formulas their limit."""
@@ -42,7 +42,9 @@ class Exit:
 
     def log_pdf(self, t: Array) -> Array:
         alone = _inverse_gaussian.log_pdf(self.gap, self.speed, t)
-        return alone + log_clear_exit(self.gap, self.other, self._width(t), t)
+        return alone + log_clear_in_strip(
+            self.gap, self.other, t / self._width(t) if np.any(self.closing) else t
+        )
 
     def log_cdf(self, t: Array) -> Array:
         out = np.empty(len(t))
@@ -75,7 +77,7 @@ class Exit:
 
     def _width(self, t: Values) -> Array:
         # Just before the lines meet, rounding may have closed the corridor already.
-        return np.maximum(1 - self.closing * t, 1e-17)
+        return np.maximum(1 - self.closing * t, EPS / 2)
 
     @cached_property
     def _switch(self) -> Values:
@@ -112,7 +114,8 @@ class Exit:
         scale = 1 / ((gap + middles) * np.maximum(pace - self.closing, 1 / SWITCH))
 
         def pairs(offset: Values) -> Array:
-            return np.exp(log_image(middles - offset) - first) - np.exp(log_image(middles + offset) - first)
+            inner, outer = np.exp(log_image(np.array([middles - offset, middles + offset])) - first)
+            return inner - outer
 
         total = np.abs(alone - odd(pairs, near, scale).sum(axis=0))
         return 2 * gap * np.minimum(self.speed, 0.0) + first + np.log(np.where(first == -np.inf, 1.0, total))
@@ -135,7 +138,8 @@ class Exit:
 def _log_between(gap: Values, speed: Values, since: Values | None, until: Values) -> Array:
     """The chance that a line alone is hit between two times, from the tail that does not cancel."""
     by_end, after_end = _inverse_gaussian.log_tails(gap, speed, until)
-    by_end, after_end = np.where(until == np.inf, 0.0, by_end), np.where(until == np.inf, -np.inf, after_end)
+    if np.any(endless := until == np.inf):
+        by_end, after_end = np.where(endless, 0.0, by_end), np.where(endless, -np.inf, after_end)
     if since is None:
         return by_end
     before, after = _inverse_gaussian.log_tails(gap, speed, since)

@@ -9,7 +9,7 @@ import numpy as np
 
 from hitsim import Array, Law, Problem, Values
 from hitsim_laws import _gamma
-from hitsim_laws._elementwise import EPS, log_complement
+from hitsim_laws._elementwise import FORMULA_ERROR, log_complement
 from hitsim_zero_start import ZeroStart
 
 _REACH = 8.0
@@ -48,7 +48,7 @@ class ImageCurveLaw(Law):
         else:
             logs = _gamma.log_tails(half, depth)[quantity == "cdf"]
             errors = _gamma.rounding(half, depth) * np.minimum(np.exp(log_density - logs) * (half + 1), 1.0)
-        return logs, errors + _gamma.ERROR + 20 * EPS * np.abs(logs)
+        return logs, errors + _gamma.ERROR + FORMULA_ERROR * np.abs(logs)
 
     def _killed(self, x: Array, t: Array) -> tuple[Array, Values]:
         # x**2 / (2 t) is Gamma(dim / 2) for the free motion, and the curve's image takes its share.

@@ -46,12 +46,16 @@ class Modes:
         dim = interval.dim or 0.0
         self._power = 2 - dim if self._from_zero and lower.absorbs else 0.0
         self._dim = dim + 2 * self._power if self._from_zero else 1.0
-        if not (length < np.inf and self._dim < _MOST_DIM) or (self._power and not upper.absorbs):
+        if not (length < np.inf and self._dim < _MOST_DIM):
             raise NotImplementedError
         if self._from_zero:
             self._basis = basis(size, 0, int(upper.absorbs), self._dim / 2 - 1)
             _, shares, values, slopes = self._basis.quadrature
             flux = (slopes * (2 / length**2) + values * interval.reversion) * (length * np.sqrt(shares))
+            # That factor turns a wall that reflects into one that also absorbs a little.
+            flux = np.column_stack(
+                [flux, self._basis.at(1.0, 0.0) * np.sqrt(self._power * self._dim) / length]
+            )
         else:
             self._basis = basis(size, int(lower.absorbs), int(upper.absorbs), 0.0)
             _, shares, values, slopes = self._basis.quadrature
@@ -72,9 +76,10 @@ class Modes:
         slopes = self._combined(self._basis.slopes(float(sign > 0)) * (-sign * (1 + self._from_zero)))
         return float(self._log_gauge(sign * gap, self._length)), self._at_start * slopes / (2 * self._length)
 
-    def killed(self, offset: Array, t: Array) -> Array:
-        """The killed density at `offset` from the start, and the sum of the sizes of its terms."""
-        below, above = self._interval.lower.gap + offset, self._interval.upper.gap - offset
+    def killed(self, y: Array, offset: Array, t: Array) -> Array:
+        """The killed density at `y`, which is `offset` from the start, and the sum of the sizes of its terms."""
+        below = y if self._from_zero else self._interval.lower.gap + offset
+        above = self._interval.upper.gap - offset
         slowest = self.rates.min()
         fades = np.exp(np.maximum(np.multiply.outer(slowest - self.rates, t), FADED))
         terms = self._at_start[..., None] * self._polynomials(below, above) * fades

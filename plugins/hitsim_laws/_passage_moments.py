@@ -16,7 +16,7 @@ from hitsim_laws._elementwise import log_complement
 from hitsim_laws._passage import Passage
 
 _TINY = np.array([1e-250, 1e-240])
-"""Two values of s for a gap of 1. The transform is the same at both unless the hit is very rare."""
+"""Two values of s for a gap and a drift of 1. The transform is the same at both unless the hit is very rare."""
 _SAME = 1e-12
 _STEP = 1e-9
 """s times the longest mean time, for a variance. The error is its square."""
@@ -72,7 +72,8 @@ def from_a_deep_well(up: Passage, down: Passage) -> Array:
 
 
 def _tiny(way: Passage) -> Array:
-    return _TINY / min(max(way.gap**2, 1e-30), 1e30)
+    drift = abs(way.drift) + abs(way.reversion) * (abs(way.start) + way.gap)
+    return _TINY * max(1 / np.clip(way.gap**2, 1e-30, 1e30), min(drift**2, 1e130))
 
 
 def _log_waits(way: Passage) -> tuple[float, float]:

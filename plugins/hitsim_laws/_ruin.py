@@ -11,7 +11,7 @@ from hitsim import Array, Values
 from hitsim_laws import _gamma
 from hitsim_laws._canonical import CanonicalLaw
 from hitsim_laws._descent import descent_moments
-from hitsim_laws._elementwise import EPS, log_difference
+from hitsim_laws._elementwise import FORMULA_ERROR, log_difference
 from hitsim_laws._interval import Interval
 
 _LEAST = -400.0
@@ -60,6 +60,8 @@ class BesselRuinLaw(CanonicalLaw):
         return super()._moments(side) if reversion else descent_moments(index, start, 0.0, start)
 
     def _log_hits(self, quantity: str, t: Array, side: Values) -> tuple[Array, Values]:
+        if quantity == "survival":
+            raise NotImplementedError
         index, start, reversion = self._parameters
         # x is `last` + `excess`, and the excess falls at the relative rate `pace`.
         twice, last = 2 * abs(reversion), self._at_last[0]
@@ -72,7 +74,7 @@ class BesselRuinLaw(CanonicalLaw):
         errors = _gamma.ERROR + _gamma.rounding(index - 1, x) * (1 + twice * t * excess / x)
         if quantity == "pdf":
             logs = log_density + log_excess + np.log(pace)
-            return logs, errors + 20 * EPS * np.abs(logs)
+            return logs, errors + FORMULA_ERROR * np.abs(logs)
         below, above = _gamma.log_tails(index - 1, x)
         if np.any(beyond):
             below = below + index * beyond
@@ -81,15 +83,15 @@ class BesselRuinLaw(CanonicalLaw):
         errors = _gamma.ERROR + errors * np.minimum(np.exp(log_density + np.log(x) + beyond - logs), 1.0)
         if quantity == "sf" and last:
             return self._between(below, above, excess, log_excess)
-        return logs, errors + 20 * EPS * np.abs(logs)
+        return logs, errors + FORMULA_ERROR * np.abs(logs)
 
     def _between(self, below: Array, above: Array, excess: Array, log_excess: Array) -> tuple[Array, Array]:
         """The log of the gamma law's chance from x at the end of time to `excess` more, and its error."""
         index, (last, below_last, above_last) = self._parameters[0], self._at_last
         larger = np.minimum(below, above_last)
         logs = log_difference(larger, np.where(below < above_last, below_last, above))
-        noise = _gamma.ERROR + _gamma.rounding(index - 1, np.array(last)) + 20 * EPS * np.abs(larger)
+        noise = _gamma.ERROR + _gamma.rounding(index - 1, np.array(last)) + FORMULA_ERROR * np.abs(larger)
         share = excess / last * (abs(last - index) + np.sqrt(index) + 1)
         midpoint = _gamma.log_density(index - 1, last + excess / 2) + log_excess
         errors = np.where(share < _NARROW, noise + share**2 / 24, noise * np.exp(larger - logs))
-        return np.where(share < _NARROW, midpoint, logs), errors + 20 * EPS * np.abs(log_excess)
+        return np.where(share < _NARROW, midpoint, logs), errors + FORMULA_ERROR * np.abs(log_excess)

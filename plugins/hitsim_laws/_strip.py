@@ -34,8 +34,12 @@ def log_clear_exit(gap: Values, other: Values, width: Values, t: Values) -> Arra
         t: The time of the hit.
     """
     first = gap + other
-    clock = t / (first * width)
-    return either(clock < SWITCH, _exit_by_images, _exit_by_waves, gap / first, other / first, clock)
+    return log_clear_in_strip(gap / first, other / first, t / (first * width))
+
+
+def log_clear_in_strip(gap: Values, other: Values, clock: Values) -> Array:
+    """`log_clear_exit` for a constant strip of width 1."""
+    return either(clock < SWITCH, _exit_by_images, _exit_by_waves, gap, other, clock)
 
 
 def log_clear_bridge(start: tuple[Values, Values], end: tuple[Values, Values], t: Values) -> Array:
@@ -89,16 +93,16 @@ def _over_waves(weights: list[Values], clock: Values) -> Array:
 
 def _exit_by_images(gap: Values, other: Values, clock: Values) -> Array:
     # The images come in pairs of opposite sign, `near` on either side of a whole number. Starting nearer
-    # to the line that is hit, the start itself is left over. `beyond` is how much further a pair begins.
-    near, alone, rate = np.minimum(gap, other), gap <= other, -1 / clock
-    beyond, total = 2 * other * alone, 0.0
+    # to the line that is hit, the start itself is left over. A pair begins twice `half_beyond` past the start.
+    near, alone, rate = np.minimum(gap, other), 1.0 * (gap <= other), -2 / clock
+    half_beyond, total = other * alone, 0.0
     for _ in range(2):
-        centre = beyond + gap + near
-        pair = (centre + near) * np.expm1(np.maximum(2 * near * centre * rate, _NOTHING)) + 2 * near
-        total = total + pair * _fade(beyond * (beyond / 2 + gap) * rate)
-        beyond = beyond + 2
-    total = total / gap
-    return np.log(np.abs(alone + total))
+        middle = half_beyond + gap
+        centre = middle + half_beyond + near
+        pair = (centre + near) * np.expm1(near * centre * rate) + near + near
+        total += pair * _fade(half_beyond * middle * rate)
+        half_beyond += 1
+    return np.log(np.abs(alone + total / gap))
 
 
 def _exit_by_waves(gap: Values, other: Values, clock: Values) -> Array:
