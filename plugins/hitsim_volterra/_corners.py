@@ -1,0 +1,68 @@
+"""The times at which a panel must end: a barrier's corners, and the last time at which it is usable."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from hitsim import Array, Barrier
+from hitsim_barriers import Curve, Level, Line, Pieces
+
+SAME_TIME = 1e-11
+"""Times this close, relative to their size, are too close for a panel between them."""
+
+
+class Corners:
+    """The corners of the barriers that are searched.
+
+    The search costs as much as a whole solution. So a `Curve`, which is mostly smooth, is searched only
+    once a panel has failed to follow it.
+    """
+
+    def __init__(self, barriers: tuple[Barrier, ...]) -> None:
+        self._barriers = barriers
+        self._pieces: dict[int, Pieces] = {}
+        self._times: Array = np.array([np.inf])
+        self._known_until = np.inf
+        self.search(n for n, each in enumerate(barriers) if not isinstance(each, Curve | Level | Line))
+
+    def search(self, numbers: Iterable[int]) -> bool:
+        """Search these barriers too. Returns whether any was not searched before."""
+        added = {each: Pieces.of(self._barriers[each]) for each in numbers if each not in self._pieces}
+        if added:
+            self._pieces |= added
+            self._known_until = 0.0
+        return bool(added)
+
+    def until(self, end: float) -> Array:
+        """The sorted corners, up to `end` at least, and then infinity."""
+        if end >= self._known_until:
+            self._pieces = {number: pieces.extended(end) for number, pieces in self._pieces.items()}
+            self._known_until = min(np.inf if each.obstacle else each.end for each in self._pieces.values())
+            found = [[*each.corners, _limit(each), np.inf] for each in self._pieces.values()]
+            self._times = np.unique(np.concatenate(found))
+        return self._times
+
+    def next(self, start: float, end: float) -> float:
+        """The first corner after `start` if it comes by `end`, and otherwise some later time."""
+        times = self.until(end)
+        return float(times[times.searchsorted(start * (1 + SAME_TIME), side="right")])
+
+    def fault(self, t: float) -> str | None:
+        """Why a barrier cannot be followed past `t`, if that is so."""
+        for pieces in self._pieces.values():
+            if _limit(pieces) <= t * (1 + 1e3 * SAME_TIME):
+                if not len(pieces.jumps):
+                    return f"a barrier {pieces.obstacle}"
+                return (
+                    f"a barrier makes a jump at time {pieces.jumps[0]:g}. "
+                    "Give a barrier that jumps as Level(Schedule(times, values))"
+                )
+        return None
+
+
+def _limit(pieces: Pieces) -> float:
+    if len(pieces.jumps):
+        return float(np.nextafter(pieces.jumps[0], 0.0))
+    return pieces.end if pieces.undefined else np.inf

@@ -1,0 +1,119 @@
+"""The problem as the solver sees it: dY = (drift - reversion Y) dt + dW from 0, and its barriers."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from hitsim import Array, Barrier, Coordinate, Problem, Values
+
+LOG_ROOT_PI = 0.5 * float(np.log(np.pi))
+FAR = 1e100
+"""Stands for the height of a barrier out of the process's range. Its square is still a float."""
+REPELLED = 300.0
+"""A motion that has been repelled for this many times 1 / reversion has spread beyond `FAR`."""
+
+
+@attrs.frozen(eq=False)
+class Setting:
+    """One or two barriers, and parameter sets that differ in their drift alone.
+
+    A height is a canonical position less that of the start.
+
+    Attributes:
+        barriers: The barriers as the user gave them, the canonically lower one first.
+        start: The canonical position of the start.
+        gaps: The distance to each barrier at time 0.
+        signs: +1 for a barrier that is canonically above the start, and -1 for one below.
+        offset: The size of the start in the process's own coordinate, on the canonical scale. Heights
+            are rounded in proportion.
+        drifts: The velocity at the start for each set, in rising order.
+    """
+
+    barriers: tuple[Barrier, ...]
+    coordinate: Coordinate
+    start: float
+    gaps: Array
+    signs: Array
+    offset: float
+    drifts: Array
+    reversion: float
+
+    @classmethod
+    def of(cls, problem: Problem) -> Setting | None:
+        """The setting of a problem, with its drifts as they come. None if it has none."""
+        motion = problem.motion
+        if motion is None or motion.dim is not None or problem.spatial:
+            return None
+        coordinate, (lower, start, upper), sides = problem.coordinate, problem.levels(), problem.sides()
+        shared = (lower, start, upper, motion.reversion, coordinate.low, coordinate.high, *sides)
+        if any(getattr(each, "ndim", 0) for each in shared):
+            return None
+        found = []
+        for barrier, side in list(zip(problem.boundary.barriers(), sides, strict=True))[:: coordinate.sign]:
+            sign = side * coordinate.sign
+            if 0 < (gap := upper - start if sign > 0 else start - lower) < np.inf:
+                found.append((barrier, gap, sign))
+            elif not (gap > 0 and _is_still(barrier)):
+                return None
+        if not found:
+            return None
+        barriers, gaps, signs = zip(*found, strict=True)
+        x0, reversion = problem.process.x0, float(coordinate.reversion)
+        offset = float(np.max(np.abs(x0) * coordinate.stretch(x0, x0)[1]))
+        drifts = np.atleast_1d(motion.drift - reversion * start)
+        return cls(barriers, coordinate, start, np.array(gaps), np.array(signs), offset, drifts, reversion)
+
+    @property
+    def typical_time(self) -> float:
+        """Roughly when the first hits come."""
+        gap = float(self.gaps.min())
+        return gap / max(1 / gap, float(np.abs(self.drifts).max()))
+
+    def heights(self, t: Array) -> Array:
+        """The barriers at the flat times `t`, one a row. A barrier that raises there is NaN."""
+        positions = np.empty((len(self.barriers), len(t)))
+        for row, barrier in enumerate(self.barriers):
+            try:
+                positions[row] = barrier.at(t)
+            except (ArithmeticError, ValueError, TypeError, LookupError):
+                # A panel may reach past the last time that the user cares for. `Corners` quotes the error.
+                positions[row] = np.nan
+        return self._heights(positions)
+
+    def own_heights(self, t: Array, numbers: Array) -> Array:
+        """At each time, the barrier of that number."""
+        if (numbers == numbers[0]).all():
+            return self._heights(self.barriers[numbers[0]].at(t))
+        return self._heights(np.where(numbers, self.barriers[1].at(t), self.barriers[0].at(t)))
+
+    def _heights(self, positions: Values) -> Array:
+        return np.maximum(np.minimum(self.coordinate.level(positions) - self.start, FAR), -FAR)
+
+    def scores(self, t: Array, heights: Array, drifts: Values) -> Array:
+        """How far `heights` are above the mean of the free motion at time `t`, over sqrt(2 variance)."""
+        reach, spread = self._transition(t)
+        return (heights - drifts * reach) / np.sqrt(spread)
+
+    def log_free(self, t: Array, heights: Array, drifts: Values) -> Array:
+        """The log density at `heights` and time `t`, with no barrier in the way."""
+        reach, spread = self._transition(t)
+        return -0.5 * np.log(spread) - LOG_ROOT_PI - (heights - drifts * reach) ** 2 / spread
+
+    def _transition(self, t: Array) -> tuple[Array, Array]:
+        """The mean for a unit drift, and twice the variance."""
+        if not self.reversion:
+            return t, 2 * t
+        lost = np.expm1(np.minimum(-self.reversion * t, REPELLED))
+        reach = lost * (-1 / self.reversion)
+        return reach, reach * (2 + lost)
+
+
+def _is_still(barrier: Barrier) -> bool:
+    slopes = barrier.slopes(np.float64(0.0), np.float64(0.0))
+    return bool(np.all((slopes.min_slope == 0) & (slopes.max_slope == 0) & (slopes.until == np.inf)))
+
+
+def by_set(values: Array) -> Array:
+    """Put one value for each set on the first of the axes (set, barrier, time)."""
+    return values[:, None, None]

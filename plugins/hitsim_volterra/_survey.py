@@ -1,0 +1,123 @@
+"""What the barriers alone tell about a panel, before anything is solved on it."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hitsim import Array
+from hitsim_volterra._rules import PROBES, probes
+from hitsim_volterra._setting import Setting, by_set
+from hitsim_volterra._span import Span
+
+ROUNDING = 64 * float(np.finfo(float).eps)
+"""The relative noise that a barrier's formula and its polynomial may have between them."""
+FLAT_SCORE = 5.5
+"""Beyond this score the free density is under 1e-13, and its shape no longer limits a panel."""
+SCORE_RANGE = 11.5
+"""How far the score may travel on one panel, so that the quadrature follows the free density."""
+ROUGH = 1e-3
+"""A barrier with a greater misfit may do anything between the probes."""
+LEAP = 1.5
+"""The most that a score may change from one probe to the next."""
+ZOOM = 0.25
+"""If less than this share of a span fits in a panel, that part has too few probes to go by."""
+_CELL_COUNTS = np.arange(1, PROBES) / SCORE_RANGE**2
+
+
+class Survey(NamedTuple):
+    """A panel at its probes. Arrays have the axes (set, barrier, probe), or some of them.
+
+    Attributes:
+        barriers: The Chebyshev coefficients of the barriers.
+        misfit: How far each barrier is from its polynomial beyond rounding, over the root of the duration.
+        log_size: The log of a rough bound on the chance of a hit on the panel, for each set and barrier.
+    """
+
+    span: Span
+    times: Array
+    barriers: Array
+    misfit: Array
+    log_free: Array
+    log_size: Array
+
+
+class Plan(NamedTuple):
+    """How much of a span one panel may be expected to resolve.
+
+    Attributes:
+        share: That share. It is NaN if a barrier is.
+        effort: How much of a panel's capacity the whole span takes. It is infinite if the probes were too
+            few to tell, so that the shortened span is planned again.
+    """
+
+    share: float
+    effort: float
+
+
+def plan(setting: Setting, span: Span, end: float, decays: float) -> Plan:
+    """Spare the march most failed attempts, and keep it from stepping over a narrow peak.
+
+    Args:
+        decays: By how many factors e a narrow corridor may thin the survivors on the panel.
+    """
+    times, places = _times(span, probes().places, end), probes().places[1:]
+    heights = setting.heights(times)
+    if math.isnan(heights.sum()):
+        return Plan(math.nan, math.inf)
+    scores = setting.scores(times, heights, by_set(setting.drifts)).reshape(-1, PROBES)
+    clipped = np.maximum(np.minimum(scores, FLAT_SCORE), -FLAT_SCORE)
+    steps = np.square(clipped[:, 1:] - clipped[:, :-1])
+    # This is the square of the score's whole travel if that is spread evenly, and more if it is not.
+    effort = steps.cumsum(axis=1).max(axis=0) * _CELL_COUNTS
+    if len(heights) == 2:
+        rates = (np.pi**2 / 4 / decays) / np.maximum(heights[1] - heights[0], 0.0) ** 2
+        effort += ((rates[1:] + rates[:-1]) * (times[1:] - times[:-1])).cumsum() ** 2
+    effort = np.sqrt(np.fmin(effort, 1e6))
+    share = float(np.interp(1.0, effort, places))
+    cell = _first_leap(np.abs(scores), steps > LEAP**2)
+    if cell is None or places[cell] > 1.5 * share:
+        return Plan(share, effort[-1]) if share > ZOOM else Plan(max(2 * share, 1e-3), math.inf)
+    if places[cell] < ZOOM:
+        return Plan(places[cell + 2] * 1.5, math.inf)
+    return Plan(min(share, places[cell - 2]), math.inf)
+
+
+def _times(span: Span, places: Array, end: float) -> Array:
+    """The times at places that start with 0, kept off time 0 and from rounding past the end."""
+    times = np.minimum(span.times(places), end)
+    times[0] = times[0] or 1e-40 * times[1]
+    return times
+
+
+def _first_leap(distances: Array, leaps: Array) -> int | None:
+    """The first cell in which the free density may rise and fall unseen by the probes."""
+    before, here, after = distances[:, :-2], distances[:, 1:-1], distances[:, 2:]
+    # A parabola dips below the least of three probes by at most a quarter of its rise to the greatest.
+    rise = np.maximum(before, after) - here
+    leaps[:, :-1] |= (here <= np.minimum(before, after)) & (rise > LEAP) & (here - rise / 2 < FLAT_SCORE)
+    return int(leaps.any(axis=0).argmax()) if leaps.any() else None
+
+
+def survey(setting: Setting, span: Span, end: float, terms: int) -> Survey:
+    grid, drifts = probes(), by_set(setting.drifts)
+    checks = _times(span, grid.checks, end)
+    checked = setting.heights(checks)
+    times, heights = checks[:PROBES], checked[:, :PROBES]
+    rises, duration = checked - heights[:, :1], times[-1] - times[0]
+    barriers = rises[:, :PROBES] @ grid.transform[:, :terms]
+    misfit = np.abs(barriers @ grid.check_polynomials[:terms] - rises).max(axis=1)
+    barriers[:, 0] += heights[:, 0]
+    # The rounding of a time moves a barrier too, by about its share of the rise.
+    sizes = setting.offset + np.abs(heights[:, 0]) + np.abs(rises).max(axis=1) * (times[-1] / duration)
+    misfit = np.maximum(misfit - ROUNDING * sizes, 0.0) / math.sqrt(duration)
+
+    log_free = setting.log_free(times, heights, drifts)
+    log_size = log_free.max(axis=-1)
+    if not misfit.max() < ROUGH:
+        scores = setting.scores(checks, checked, drifts)
+        crossed = (scores.min(axis=-1) < 0) & (scores.max(axis=-1) > 0)
+        log_size = np.where(crossed, np.inf, setting.log_free(checks, checked, drifts).max(axis=-1))
+    return Survey(span, times, barriers, misfit, log_free, log_size + math.log(end) / 2)
