@@ -56,11 +56,8 @@ def test_power_tails_against_mpmath(dim, start):
     def transform(s):
         """For the index order + 1/2, z**index K(z) is exp(-z) times a polynomial."""
         root = mp.sqrt(2 * s)
-        return (
-            mp.exp((1 - mp.mpf(start)) * root)
-            * mp.polyval(terms, start * root, asc=False)
-            / mp.polyval(terms, root, asc=False)
-        )
+        top, bottom = (sum(term * z**n for n, term in enumerate(terms)) for z in (start * root, root))
+        return mp.exp(root - start * root) * top / bottom
 
     law, typical = hs.law(Radial(dim, 0, start), Level(1)).given(), start**2 / abs(dim)
     for t in typical * np.array([1.6, 2.5] if dim > 100 else [3, 100]):
