@@ -1,0 +1,69 @@
+"""Solutions of rising effort. A question climbs them until its answer is within the bound."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hitsim import Array, Problem, UnsupportedError
+from hitsim_forward._backward import Backward
+from hitsim_forward._gauge import Effort
+from hitsim_forward._solution import INTERRUPTED, Solution
+
+EFFORTS = (
+    Effort(time=2e-7, space=3e-6, rarity=1.0, slack=1e-8),
+    Effort(time=3e-8, space=1e-7, rarity=1e-4, slack=1e-12),
+    Effort(time=1e-8, space=3e-8, rarity=1e-17, slack=1e-17),
+    Effort(time=1e-7, space=3e-7, rarity=1e-50, slack=1e-50),
+)
+
+Attempt = Callable[[Solution, Array], tuple[Array, Array]]
+"""For some elements of a question: the rows of an answer, and each error over what is allowed."""
+
+
+class Ladder:
+    """The solutions of one problem, each begun when first needed. A pickle holds the problem alone."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.lock = threading.RLock()
+        self._solutions: dict[Effort, Solution] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Ladder, (self.problem,)
+
+    def solution(self, effort: Effort = EFFORTS[0]) -> Solution:
+        if effort not in self._solutions or self._solutions[effort].obstacle == INTERRUPTED:
+            self._solutions[effort] = Solution(self.problem, effort)
+        return self._solutions[effort]
+
+    @property
+    def backward(self) -> Backward | None:
+        with self.lock:
+            return self.solution().march.backward
+
+    def climb(self, attempt: Attempt, count: int = 1, rungs: int = len(EFFORTS)) -> Array:
+        """The best answer to each of `count` elements. One whose excess is NaN is not worth more effort.
+
+        Raises:
+            UnsupportedError: If the first solution met an obstacle, and no element is within its bound.
+        """
+        with self.lock:
+            solution = self.solution()
+            best, excess = attempt(solution, np.arange(count))
+            if np.isnan(excess).all():
+                raise UnsupportedError(solution.obstacle)
+            for effort in EFFORTS[1:rungs]:
+                if not len(index := np.flatnonzero(excess > 1)):
+                    break
+                try:
+                    found, new = attempt(self.solution(effort), index)
+                except UnsupportedError:
+                    break
+                improved = new <= excess[index]
+                best[..., index[improved]] = found[..., improved]
+                excess[index] = np.where(improved | np.isnan(new), new, excess[index])
+            return best
