@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import attrs
 import numpy as np
@@ -62,9 +62,14 @@ class BlockStrategy(StepStrategy):
     """A strategy that gives whole samples at once, such as a table or compiled code.
 
     It implements `refusal` and `fill`. `canonical` then says only whether it needs a motion.
+
+    Attributes:
+        block_size: The most samples to give it at once, if that is fewer than the engine's own choice.
     """
 
     __slots__ = ()
+
+    block_size: ClassVar[int | None] = None
 
     @abstractmethod
     def fill(self, rng: np.random.Generator, problem: Problem, block: Block) -> None:

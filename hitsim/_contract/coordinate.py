@@ -18,6 +18,18 @@ NO_REVERSION = 1e-100
 """A rate this small acts as zero on any walk, and spares every formula its limit."""
 
 
+def _within_reach(x: Values) -> Values:
+    return (
+        np.minimum(np.maximum(x, -FAR), FAR) if type(x) is np.ndarray else np.float64(min(max(x, -FAR), FAR))
+    )
+
+
+def _collapsed(values: Values) -> Values:
+    """One number, if all the entries are that."""
+    uniform = type(values) is np.ndarray and values.size and values.min() == values.max()
+    return values.flat[0] if uniform else values
+
+
 class Coordinate(PerWalker):
     """A scalar process in its canonical coordinate or, given no motion, in its own.
 
@@ -51,15 +63,15 @@ class Coordinate(PerWalker):
         if self.drifts and self.dim is not None:
             raise PluginError(f"{type(process).__name__}.motion() gives a Bessel motion a drift: drop one")
 
-        bottom = self.outside(np.float64(-np.inf if self.dim is None else 0.0))
-        top = self.outside(np.float64(np.inf))
-        if not (every(bottom < top) or every(bottom > top)):
+        bottom = _collapsed(self.outside(np.float64(-np.inf if self.dim is None else 0.0)))
+        top = _collapsed(self.outside(np.float64(np.inf)))
+        self.sign = 1 if every(bottom < top) else -1
+        if self.sign < 0 and not every(bottom > top):
             raise PluginError(
                 f"{type(process).__name__}.from_canonical must be monotone, in one direction for all "
                 f"samples, and defined at the ends of its range, but there it gives {bottom} and {top}. "
                 "If the direction depends on a parameter, sample each direction in a call of its own"
             )
-        self.sign = 1 if every(bottom < top) else -1
         self.low, self.high = (bottom, top) if self.sign > 0 else (top, bottom)
         least, most = (1.0, 1.0) if self.own else self.stretch(self.low, self.high)
         here = 1.0 if self.own else self.stretch(process.x0, process.x0)[0]
@@ -79,7 +91,7 @@ class Coordinate(PerWalker):
 
     def stretch(self, a: Values, b: Values) -> tuple[Values, Values]:
         """`Process.stretch`, for ends that may be infinite."""
-        return self.process.stretch(*(np.minimum(np.maximum(end, -FAR), FAR) for end in (a, b)))
+        return self.process.stretch(_within_reach(a), _within_reach(b))
 
     def clip(self, x: Values) -> Values:
         """The nearest point of the state space."""

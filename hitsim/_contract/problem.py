@@ -169,6 +169,8 @@ class Problem:
     def _relaxations(self) -> float:
         if self.motion is None or not some(self.motion.reversion) or not self.constant:
             return 0.0
+        if next(self._pieces()) is not self:
+            return max(piece.relaxations() for piece in self._pieces())
         lower, start, upper = self.levels()
         if features.REFLECTING in self.features:
             walls = [isinstance(each, Reflecting) for each in self.boundary.barriers()][:: self.orientation]

@@ -12,7 +12,9 @@ from typing import Any
 
 import attrs
 
+from hitsim._contract.block import BlockStrategy
 from hitsim._contract.errors import SlowWarning
+from hitsim._contract.features import SCHEDULE
 from hitsim._contract.parameters import schedules
 from hitsim._contract.pose import whole_number
 from hitsim._contract.problem import Problem
@@ -28,12 +30,16 @@ SCHEDULE_ENTRIES = 16
 """How many entries of its own schedules a sample may hold before its block is made shorter."""
 
 
-def _block_length(problem: Problem) -> int:
+def _block_length(problem: Problem, plan: Plan) -> int:
     """Fewer samples where each has more state, so that a step's arrays stay within what malloc keeps."""
     if problem.spatial:
         length = BLOCK // (2 * space_shape(problem)[0])
     else:
         length = BLOCK if problem.constant and len(problem.boundary.barriers()) == 1 else BLOCK // 2
+    if isinstance(plan.prepared, BlockStrategy):
+        length = min(length, plan.prepared.block_size or length)
+    if SCHEDULE not in problem.features:
+        return max(length, LEAST_BLOCK)
     found = schedules(problem.process) + schedules(problem.boundary)
     entries = sum(each.values.shape[-1] for each in found if max(each.times.ndim, each.values.ndim) > 1)
     return max(length // max(entries // SCHEDULE_ENTRIES, 1), LEAST_BLOCK)
@@ -89,7 +95,7 @@ class Pool:
 
         Blocks walked in this process are written straight to `into`, if it is given.
         """
-        length, local, warn = _block_length(problem), self.executor is None, StallWarning()
+        length, local, warn = _block_length(problem, plan), self.executor is None, StallWarning()
 
         def tasks() -> Iterator[Task]:
             for number, start in enumerate(range(0, problem.size, length)):

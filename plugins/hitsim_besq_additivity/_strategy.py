@@ -10,6 +10,24 @@ from hitsim import Array, Problem, Room, Step, StepStrategy, Values
 from hitsim_sphere_exit import squared_norm
 from hitsim_zero_start import Flight
 
+_LOG_MOST_TRIALS = 10.0
+_LOG_LEAST = -250.0
+"""The log of the least distance from zero that a step can be taken at."""
+_SLOW_ESCAPE = 2.2
+"""From 2 up to this dimension, an escape is certain only beyond floating point."""
+
+
+def _near_two(problem: Problem, dim: Values) -> str | None:
+    """Why a walk down to a barrier cannot end."""
+    lower, start, upper = problem.levels()
+    if np.any((lower == 0) & (start > 0) & (np.log(problem.tol) < _LOG_LEAST * (2 - dim)) & (dim < 2)):
+        return "at a dim so near 2, its steps underflow before they come near enough to zero"
+    free = problem.motion is not None and problem.motion.reversion == 0
+    endless = free & (upper == np.inf) & (lower > 0) & (problem.horizon == np.inf)
+    if np.any(endless & (dim > 2) & (dim < _SLOW_ESCAPE)):
+        return "at a dim just above 2, its walks overflow before an escape is certain; set a horizon"
+    return None
+
 
 def _fraction(value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) <= 1:
@@ -49,18 +67,12 @@ class BesqAdditivity(StepStrategy):
             return "it needs a process that is a Bessel process after a change of space and time"
         if np.any(dim < 1):
             return "it needs a Bessel dim of at least 1"
-        lower, start, upper = problem.levels()
-        if np.any((lower == 0) & (start > 0) & (np.log(problem.tol) < -250 * (2 - dim)) & (dim < 2)):
-            return "at a dim so near 2, its steps underflow before they come near enough to zero"
-        free = problem.motion is not None and problem.motion.reversion == 0
-        if np.any(
-            free & (upper == np.inf) & (lower > 0) & (problem.horizon == np.inf) & (dim > 2) & (dim < 2.2)
-        ):
-            return "at a dim just above 2, its walks overflow before an escape is certain; set a horizon"
-        whole, part = np.floor(dim), dim % 1
-        if self.rejection and np.any(whole / 2 * np.log(whole / np.where(part > 0, part, 1.0)) > 10):
-            return "at this dim the rejection sampler accepts almost nothing; use rejection=False"
-        return None
+        if self.rejection:
+            whole, part = np.floor(dim), dim % 1
+            if np.any(whole / 2 * np.log(whole / np.where(part > 0, part, 1.0)) > _LOG_MOST_TRIALS):
+                return "at this dim the rejection sampler accepts almost nothing; use rejection=False"
+        descends = any(np.any(side != problem.orientation) for side in problem.sides())
+        return _near_two(problem, dim) if descends and np.any(dim < _SLOW_ESCAPE) else None
 
     def priority(self, problem: Problem) -> float:
         return 10.0

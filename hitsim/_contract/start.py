@@ -1,0 +1,203 @@
+"""The checks of a problem's start, and of what its process and boundary say there."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from hitsim._contract.boundary import Barrier, Slopes, first_slopes, never_moves
+from hitsim._contract.coordinate import FAR, Coordinate
+from hitsim._contract.errors import PluginError
+from hitsim._contract.jumps import split_jumps
+from hitsim._contract.parameters import Values, batch_shapes, flat_take
+from hitsim._contract.problem import Problem
+from hitsim._contract.process import Motion, Process
+from hitsim._contract.region import Region
+from hitsim._contract.sides import Reflecting, Sided
+from hitsim._contract.walkers import some
+
+LARGEST = FAR / 1e20
+"""The largest distance or rate at the start, which leaves a walk room to go much further."""
+TRIED_SETS = 256
+"""The parameter sets on which a process's own formulas are tested against each other."""
+LATER_TIMES = np.array([1e-3, 1.0, 1e3])
+"""When a barrier that says that it is constant is looked at again."""
+NEARBY = 1e-3
+"""A relative distance from the start at which the change of space is tested too."""
+MAP_ERROR = 1e-9
+"""The relative error allowed to a change of space: far over rounding, and far under a wrong formula."""
+
+
+def check_start(problem: Problem) -> None:
+    process, boundary = split_jumps(problem.process)[0], problem.boundary
+    name = type(process).__name__
+    if not isinstance(getattr(process, "x0", None), np.ndarray | np.number | float | int):
+        raise PluginError(f"{name} needs `x0: Values = hitsim.parameter()`, in a class under @attrs.frozen")
+    if not isinstance(problem.motion, Motion | None):
+        raise PluginError(f"{name}.motion() must return a hitsim.Motion or None")
+    if isinstance(boundary, Region):
+        _check_in_region(problem, boundary)
+        return
+    barriers = boundary.barriers()
+    if len(barriers) not in (1, 2) or not all(isinstance(barrier, Barrier) for barrier in barriers):
+        raise PluginError(
+            f"{type(boundary).__name__}.barriers() must give one Barrier or two, such as a Level"
+        )
+    values = [_first_value(barrier) for barrier in barriers]
+    if len(values) == 2:
+        _check_between(problem, barriers, values)
+    elif isinstance(barriers[0], Reflecting):
+        raise ValueError(
+            f"{boundary!r} is never hit, so it must be one side of a Corridor, "
+            "as in Corridor(Reflecting(0), 1); the other side may be inf"
+        )
+    if problem.motion is not None:
+        _check_range(problem, problem.motion, values)
+
+
+def _check_between(problem: Problem, barriers: tuple[Barrier, ...], values: list[Values]) -> None:
+    process, boundary = problem.process, problem.boundary
+    if some(values[0] > values[1]):
+        raise ValueError(f"the lower barrier of {boundary!r} starts above the upper one: swap them")
+    for side, barrier, outside in (
+        (-1, barriers[0], process.x0 < values[0]),
+        (1, barriers[1], process.x0 > values[1]),
+    ):
+        if not isinstance(barrier, Sided):
+            if some(outside):
+                raise ValueError(
+                    f"{process!r} starts outside {boundary!r}: move x0 between the barriers, or make "
+                    "such a start a hit with Lower(...) and Upper(...)"
+                )
+        elif barrier.side != side:
+            raise ValueError(
+                f"{barrier!r} is on the wrong side of {boundary!r}: give the lower barrier first"
+            )
+
+
+def _first_value(barrier: Barrier) -> Values:
+    name, value = type(barrier).__name__, barrier.at(np.float64(0.0))
+    _check_declared(barrier, "at", value)
+    if math.isnan(_size(value)):
+        raise ValueError(f"{barrier!r} is NaN at time 0: it must be a number at every time")
+    if not isinstance(slopes := first_slopes(barrier), Slopes):
+        raise PluginError(f"{name}.slopes must return a hitsim.Slopes")
+    # A walk never looks at a constant barrier again, so look now.
+    if never_moves(slopes) and any(
+        (later := barrier.at(t)) is not value and some(later != value) for t in LATER_TIMES
+    ):
+        raise PluginError(f"{name} broke its slopes: they are zero for ever, and yet it moves")
+    return value
+
+
+def _size(values: Values) -> float:
+    """The greatest absolute value, or NaN if there is one."""
+    if type(values) is not np.ndarray or not values.ndim:
+        return abs(float(values))
+    return float(np.maximum(values.max(initial=0.0), -values.min(initial=0.0)))
+
+
+def _check_range(problem: Problem, motion: Motion, values: list[Values]) -> None:
+    """The canonical form must be numbers, and of a size that can be squared."""
+    process, name = problem.process, type(split_jumps(problem.process)[0]).__name__
+    for rate in (motion.drift, motion.reversion, 0.0 if motion.dim is None else motion.dim):
+        _check_declared(process, "motion", rate)
+        if (size := _size(rate)) > LARGEST:
+            raise ValueError(
+                f"{process!r} has the {motion}, which is beyond floating point. Rescale the problem"
+            )
+        if math.isnan(size):
+            raise PluginError(f"{name}.motion() holds NaN for {process!r}")
+
+    coordinate = problem.coordinate
+    if not coordinate.flat and some((process.x0 < coordinate.low) | (process.x0 > coordinate.high)):
+        raise ValueError(f"x0 of {process!r} is outside its state space")
+    start = coordinate.inside(process.x0)
+    _check_declared(process, "to_canonical", start)
+    for value in (process.x0, *values):
+        level = (
+            start
+            if value is process.x0
+            else coordinate.inside(value if coordinate.flat else coordinate.clip(value))
+        )
+        if math.isnan(size := _size(level)):
+            raise PluginError(f"{name}.to_canonical gives NaN at the start or at {problem.boundary!r}")
+        if size > LARGEST and some(
+            (np.abs(level) > LARGEST) & (value > coordinate.low) & (value < coordinate.high)
+        ):
+            raise ValueError(
+                f"{process!r} against {problem.boundary!r} is beyond floating point: a distance is over "
+                f"{LARGEST:g} in units of the noise. Rescale the problem"
+            )
+        if size == np.inf and value is process.x0:
+            raise ValueError(f"x0 of {process!r} is at an end of its state space that it cannot leave")
+    if motion.dim is not None and some(start < 0):
+        raise PluginError(
+            f"{name}.to_canonical is negative at x0, and a Bessel motion never is: flip its sign"
+        )
+
+    if problem.size > TRIED_SETS and not coordinate.shared:
+        tried = problem._part(np.linspace(0, problem.size - 1, TRIED_SETS).astype(int), TRIED_SETS)
+        coordinate = tried.coordinate
+    _check_round_trip(coordinate)
+    if not problem.constant and type(split_jumps(process)[0]).stretch is Process.stretch:
+        _check_monotone_noise(coordinate)
+
+
+def _check_round_trip(coordinate: Coordinate) -> None:
+    x0 = coordinate.process.x0
+    start = coordinate.inside(x0)
+    beside = coordinate.outside(start + NEARBY * (1 + abs(start)))
+    for x in (x0, np.where((beside > coordinate.low) & (beside < coordinate.high), beside, x0)[()]):
+        y = coordinate.inside(x)
+        back = coordinate.outside(y)
+        resolution = abs(coordinate.outside(y + MAP_ERROR * (NEARBY + abs(y))) - back)
+        if some(abs(back - x) > MAP_ERROR * abs(x) + resolution):
+            raise PluginError(
+                f"{type(coordinate.process).__name__}.from_canonical is not the inverse of to_canonical at "
+                "x0: override both"
+            )
+
+
+def _check_monotone_noise(coordinate: Coordinate) -> None:
+    """The default `stretch` would give a moving barrier false slopes if the noise had a dip or a peak."""
+    start = coordinate.inside(coordinate.process.x0)
+    rises = falls = np.False_
+    before = np.nan
+    for offset in (-10, -3, -1, -0.3, -0.1, 0, 0.1, 0.3, 1, 3, 10):
+        x = coordinate.outside(start + offset if coordinate.dim is None else (start + 1) * np.exp(offset))
+        now = coordinate.stretch(x, x)[0]
+        rises, falls, before = (
+            rises | (now > before * (1 + MAP_ERROR)),
+            falls | (now < before * (1 - MAP_ERROR)),
+            now,
+        )
+    if some(rises & falls):
+        raise PluginError(
+            f"the diffusion coefficient of {type(coordinate.process).__name__} is not monotone in x: "
+            "override its `stretch`, which a moving barrier needs"
+        )
+
+
+def _check_declared(owner: object, method: str, value: Values) -> None:
+    if getattr(value, "ndim", 0) and value.ndim > max(map(len, batch_shapes(owner).values()), default=0):
+        raise PluginError(
+            f"{type(owner).__name__}.{method} gives shape {np.shape(value)} for one walker: "
+            "declare each field that may be an array with hitsim.parameter()"
+        )
+
+
+def _check_in_region(problem: Problem, region: Region) -> None:
+    process, motion = problem.process, problem.motion
+    if motion and (motion.dim is not None or some(motion.reversion)):
+        raise PluginError(f"{type(process).__name__} is in space, so its motion() may have only a drift")
+    shapes = batch_shapes(process) | batch_shapes(region)
+    shape = np.broadcast_shapes((1,), *shapes.values())
+    count = math.prod(shape)
+    process, region = (flat_take(obj, shape, slice(0, count)) for obj in (process, region))  # type: ignore[assignment]
+    gap = region.gap(np.zeros(count), np.broadcast_to(process.x0, (count, process.x0.shape[-1])))
+    if np.isnan(gap).any():
+        raise ValueError(f"{problem.boundary!r} gives NaN at x0: its distance must be a number")
+    if some(gap < 0):
+        raise ValueError(f"{problem.process!r} starts outside {problem.boundary!r}: move x0 inside")
