@@ -207,6 +207,24 @@ def per_sample_arrays(obj: object) -> list[Array]:
     return found
 
 
+@functools.cache
+def _only_fields(cls: type) -> bool:
+    """Whether the attrs fields are all that an instance holds."""
+    slots = {name for parent in cls.__mro__ for name in vars(parent).get("__slots__", ())} - {"__weakref__"}
+    return not cls.__dictoffset__ and slots == {name for name, _ in _layout(cls)}
+
+
+def _copy(obj: T) -> T:
+    """`copy.copy`, in a third of its time for the usual class."""
+    cls: type = type(obj)
+    if not _only_fields(cls):
+        return copy.copy(obj)
+    new: T = object.__new__(cls)
+    for name, _ in _layout(cls):
+        object.__setattr__(new, name, getattr(obj, name))
+    return new
+
+
 def _mapped(obj: T, change: Callable[[Array, int], Values]) -> T:
     """A copy with each array parameter changed. It skips validation, as it runs at every step."""
     result = obj
@@ -218,7 +236,7 @@ def _mapped(obj: T, change: Callable[[Array, int], Values]) -> T:
         else:
             continue
         if new is not value:
-            result = copy.copy(obj) if result is obj else result
+            result = _copy(obj) if result is obj else result
             object.__setattr__(result, name, new)
     return result
 
@@ -258,7 +276,7 @@ def flat_take(obj: T, shape: tuple[int, ...], index: Any) -> T:
 
 def replaced(obj: T, name: str, value: Any) -> T:
     """A copy with one field changed, and not checked again."""
-    new = copy.copy(obj)
+    new = _copy(obj)
     object.__setattr__(new, name, value)
     return new
 

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from hitsim._contract.boundary import Barrier, Slopes, first_slopes, never_moves
+from hitsim._contract.boundary import Barrier, Slopes, first_slopes
 from hitsim._contract.coordinate import FAR, Coordinate
 from hitsim._contract.errors import PluginError
 from hitsim._contract.jumps import split_jumps
@@ -21,8 +21,8 @@ LARGEST = FAR / 1e20
 """The largest distance or rate at the start, which leaves a walk room to go much further."""
 TRIED_SETS = 256
 """The parameter sets on which a process's own formulas are tested against each other."""
-LATER_TIMES = np.array([1e-3, 1.0, 1e3])
-"""When a barrier that says that it is constant is looked at again."""
+LATER_TIMES = tuple(np.array([1e-3, 1.0, 1e3]))
+"""When a barrier that says that it is straight is looked at again."""
 NEARBY = 1e-3
 """A relative distance from the start at which the change of space is tested too."""
 MAP_ERROR = 1e-9
@@ -83,12 +83,25 @@ def _first_value(barrier: Barrier) -> Values:
         raise ValueError(f"{barrier!r} is NaN at time 0: it must be a number at every time")
     if not isinstance(slopes := first_slopes(barrier), Slopes):
         raise PluginError(f"{name}.slopes must return a hitsim.Slopes")
-    # A walk never looks at a constant barrier again, so look now.
-    if never_moves(slopes) and any(
-        (later := barrier.at(t)) is not value and some(later != value) for t in LATER_TIMES
-    ):
-        raise PluginError(f"{name} broke its slopes: they are zero for ever, and yet it moves")
+    if slopes.min_slope is slopes.max_slope or every(slopes.min_slope == slopes.max_slope):
+        _check_straight(barrier, value, slopes)
     return value
+
+
+def _check_straight(barrier: Barrier, start: Values, slopes: Slopes) -> None:
+    """A barrier that says that it is straight for ever may never be looked at again, so look now."""
+    if not every(slopes.until == np.inf):
+        return
+    for t in LATER_TIMES:
+        if (later := barrier.at(t)) is start and not some(slopes.min_slope):
+            continue
+        move = slopes.min_slope * t
+        allowed = MAP_ERROR * (abs(move) + abs(start)) if some(move) else 0.0
+        if not every((later == start + move) | (abs(later - (start + move)) <= allowed)):
+            raise PluginError(
+                f"{type(barrier).__name__} broke its slopes: they make it one straight line for ever, "
+                f"and at time {t:g} it is off that line"
+            )
 
 
 def _size(values: Values) -> float:
@@ -149,11 +162,15 @@ def _check_round_trip(coordinate: Coordinate) -> None:
     x0 = coordinate.process.x0
     start = coordinate.inside(x0)
     beside = coordinate.outside(start + NEARBY * (1 + abs(start)))
+    if np.ndim(start) == 0 and np.shape(coordinate.outside(np.full(2, start))) != (2,):
+        raise PluginError(
+            f"{type(coordinate.process).__name__}.from_canonical must give one number for each walker"
+        )
     for x in (x0, np.where((beside > coordinate.low) & (beside < coordinate.high), beside, x0)[()]):
         y = coordinate.inside(x)
         back = coordinate.outside(y)
         resolution = abs(coordinate.outside(y + MAP_ERROR * (NEARBY + abs(y))) - back)
-        if some(abs(back - x) > MAP_ERROR * abs(x) + resolution):
+        if some((abs(back - x) > MAP_ERROR * abs(x) + resolution) | np.isnan(back)):
             raise PluginError(
                 f"{type(coordinate.process).__name__}.from_canonical is not the inverse of to_canonical at "
                 "x0: override both"

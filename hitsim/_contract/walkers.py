@@ -41,12 +41,14 @@ def _subset(value: Any, index: Array) -> Any:
 
 def every(mask: Values) -> bool:
     """`np.all`, without its microseconds of overhead, which the last steps of a block are made of."""
-    return bool(mask.all() if type(mask) is np.ndarray else mask)
+    return bool(np.count_nonzero(mask) == mask.size) if type(mask) is np.ndarray else bool(mask)
 
 
 def some(mask: Values) -> bool:
     """`np.any`, likewise."""
-    return bool(mask.any() if type(mask) is np.ndarray else mask)
+    if type(mask) is not np.ndarray:
+        return bool(mask)
+    return bool(np.count_nonzero(mask) if mask.dtype == bool else mask.any())
 
 
 def limited(bound: Values) -> bool:

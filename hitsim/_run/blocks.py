@@ -26,6 +26,8 @@ from hitsim._walk.monitor import Monitor
 BLOCK = 2**18
 """The most samples in a block. Smaller blocks leave threads waiting for the GIL."""
 LEAST_BLOCK = 256
+LONG_WALKS = 20
+"""Beyond so many relaxation times, a block costs most in its last few walks, so blocks are few."""
 SCHEDULE_ENTRIES = 16
 """How many entries of its own schedules a sample may hold before its block is made shorter."""
 
@@ -35,7 +37,8 @@ def _block_length(problem: Problem, plan: Plan) -> int:
     if problem.spatial:
         length = BLOCK // (2 * space_shape(problem)[0])
     else:
-        length = BLOCK if problem.constant and len(problem.boundary.barriers()) == 1 else BLOCK // 2
+        light = problem.constant and len(problem.boundary.barriers()) == 1
+        length = BLOCK if light or problem.relaxations() > LONG_WALKS else BLOCK // 2
     if isinstance(plan.prepared, BlockStrategy):
         length = min(length, plan.prepared.block_size or length)
     if SCHEDULE not in problem.features:

@@ -13,10 +13,10 @@ from hitsim._contract.parameters import Array, Values
 from hitsim._contract.problem import Problem
 from hitsim._contract.samples import Samples, Status
 from hitsim._contract.strategy import Step, StepStrategy
-from hitsim._contract.walkers import every
+from hitsim._contract.walkers import every, some
 from hitsim._walk.frame import Frame
 from hitsim._walk.frames import frames
-from hitsim._walk.step_check import fault, longest_time
+from hitsim._walk.step_check import check_step, fault
 
 SCOUT_AFTER, SCOUTS = 5_000, 256
 """After so many steps a few walkers go on alone first, so that a hopeless run fails early."""
@@ -129,12 +129,11 @@ class Engine:
     def _step(self, frame: Frame, steps: int) -> Frame | None:
         room = frame.room()
         step = self.strategy.step(self.job.rng, room)
-        longest = longest_time(self.strategy, room, step)
+        check_step(self.strategy, room, step)
         frame.memory = step.memory
         for name, value in step.info.items():
             frame.totals[name] = frame.totals.get(name, 0) + value
-        if longest == np.inf:
-            gone = step.elapsed == np.inf
+        if some(gone := step.elapsed == np.inf):
             self._record(_part(frame, np.flatnonzero(gone)), steps, Status.NEVER, np.inf, np.nan)
             rest = np.flatnonzero(~gone)
             if not len(rest):
@@ -167,7 +166,7 @@ class Engine:
             (Status.NEVER, frame.escaped(thorough=steps % LOOK_EVERY == 0)),
             (Status.UNFINISHED, frame.overflowed()),
         ):
-            if mask is not False and (mask := mask & ~ended).any():
+            if mask is not False and some(mask := mask & ~ended):
                 part = _part(frame, np.flatnonzero(mask))
                 if status == Status.UNFINISHED:
                     self._give_up(part, steps)
@@ -176,7 +175,7 @@ class Engine:
                         part, steps, status, np.inf, part.where() if status == Status.CENSORED else np.nan
                     )
                 ended = ended | mask
-        if not ended.any():
+        if not some(ended):
             return frame
         rest = (~ended).nonzero()[0]
         return _part(frame, rest) if len(rest) else None

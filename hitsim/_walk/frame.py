@@ -10,7 +10,7 @@ from hitsim._contract.coordinate import FAR
 from hitsim._contract.parameters import Array, Values
 from hitsim._contract.problem import Problem
 from hitsim._contract.strategy import Room, Step
-from hitsim._contract.walkers import PerWalker, limited, some
+from hitsim._contract.walkers import PerWalker, every, limited, some
 
 FULL_STEP = 1e-13
 """A step this close to its whole length is whole: changing its clock and back costs some digits."""
@@ -67,7 +67,7 @@ class Frame(PerWalker, ABC):
 
     def overflowed(self) -> Values:
         """Which walkers are too far out, in space or in time, for another step."""
-        if self.time.max() < FAR**2 and self.position.min() > -FAR and self.position.max() < FAR:
+        if every(self.time < FAR**2) and every(abs(self.position) < FAR):
             return False
         far = np.abs(self.position).reshape(len(self.time), -1).max(axis=1) >= FAR
         return far | (self.time >= FAR**2)

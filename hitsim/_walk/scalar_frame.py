@@ -28,6 +28,7 @@ class ScalarFrame(Frame):
     Attributes:
         coordinate: That of the rooms. If it is the process's own, `canonical` is the other; else None.
         stops: For each barrier, the gap at which a walk ends.
+        steady: The rooms' duration and the speeds of their walls, if those are the same at each step.
         limit: The time at which the step under way must end.
     """
 
@@ -60,6 +61,11 @@ class ScalarFrame(Frame):
             each.stop(coordinate, self.tol, self.length) if canonical else 0.0 for each in self.barriers
         ]
         self.started = False
+        self.steady: list[Values] = []
+        if coordinate.reverts and self.constant and not self.bounded:
+            lines = [StraightWall(barrier.gap, 0.0) for barrier in self.barriers]
+            duration, speeds = self._without_reversion(lines, self.longest)
+            self.steady, self.longest = [duration, *speeds], np.inf
         self.may_escape = escape.may_escape(problem.coordinate, self.barriers)
 
     def resume(self, time: Array, position: Array) -> None:
@@ -173,7 +179,9 @@ class ScalarFrame(Frame):
         self.limit = limit
         if limited(limit):
             span = np.minimum(span, limit - time) if limited(span) else limit - time
-        if coordinate.reverts:
+        if self.steady:
+            duration, *speeds = self.steady
+        elif coordinate.reverts:
             duration, speeds = self._without_reversion(lines, np.minimum(span, self.longest))
         else:
             duration, speeds = span, [line.speed for line in lines]
@@ -224,13 +232,13 @@ class ScalarFrame(Frame):
     def advance(self, step: Step) -> None:
         coordinate, elapsed, position = self.coordinate, step.elapsed, step.position
         if coordinate.reverts:
-            kappa = coordinate.reversion
-            growth = 2 * kappa * elapsed
-            shrink = 1 / np.sqrt(1 + growth)
+            rate = 2 * coordinate.reversion
+            growth = rate * elapsed
+            stretch = np.sqrt(1 + growth)
             if coordinate.drifts:
-                position = position + coordinate.drift * 2 * elapsed * shrink / (1 + shrink)
-            position = position * shrink
-            elapsed = np.log1p(growth) / (2 * kappa)
+                position = position + coordinate.drift * (elapsed + elapsed) / (1 + stretch)
+            position = position / stretch
+            elapsed = np.log1p(growth) / rate
         elif coordinate.drifts:
             position = position + coordinate.drift * elapsed
         self._tick(elapsed, self.limit)

@@ -6,7 +6,7 @@ import numpy as np
 
 from hitsim._contract.errors import PluginError
 from hitsim._contract.strategy import Room, Step, StepStrategy
-from hitsim._contract.walkers import every, limited
+from hitsim._contract.walkers import every, limited, some
 
 OVERRUN = 1 + 1e-12
 """The share of its room's duration that a step may take, rounding included."""
@@ -16,8 +16,8 @@ def fault(strategy: StepStrategy, what: str) -> PluginError:
     return PluginError(f"strategy {strategy.name!r} ({type(strategy).__name__}) returned {what}")
 
 
-def longest_time(strategy: StepStrategy, room: Room, step: Step) -> float:
-    """The longest time of a step, or an error if the step breaks the contract."""
+def check_step(strategy: StepStrategy, room: Room, step: Step) -> None:
+    """Raise an error if the step breaks the contract."""
     if not isinstance(step, Step):
         raise fault(strategy, f"{type(step).__name__}, not a hitsim.Step")
     shapes = (
@@ -33,11 +33,11 @@ def longest_time(strategy: StepStrategy, room: Room, step: Step) -> float:
     for name, value in step.info.items():
         if np.shape(value) not in ((), room.time.shape):
             raise fault(strategy, f"info[{name!r}] of shape {np.shape(value)}, not a number for each walker")
-    if not step.elapsed.min() >= 0:
+    if not every(step.elapsed >= 0):
         raise fault(strategy, "an elapsed time that is negative or NaN")
-    longest, allowed = step.elapsed.max(), room.duration * OVERRUN
-    if limited(allowed) and not every(step.elapsed <= allowed):
+    if limited(room.duration) and not (
+        every(step.elapsed <= room.duration) or every(step.elapsed <= room.duration * OVERRUN)
+    ):
         raise fault(strategy, "an elapsed time beyond room.duration. End the step at the duration")
-    if room.dim is not None and step.position.min() < 0:
+    if room.dim is not None and some(step.position < 0):
         raise fault(strategy, "a negative position for a Bessel process")
-    return float(longest)

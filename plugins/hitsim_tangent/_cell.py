@@ -45,7 +45,7 @@ Move = Callable[[np.random.Generator, Cell], Outcome]
 
 def some(mask: Values) -> bool:
     """`np.any`, without its microseconds of overhead, which the last steps of a block are made of."""
-    return bool(mask.any() if type(mask) is np.ndarray else mask)
+    return bool(np.count_nonzero(mask) if type(mask) is np.ndarray else mask)
 
 
 def either(rng: np.random.Generator, cell: Cell, mask: Values, chosen: Move, other: Move) -> Outcome:

@@ -9,6 +9,9 @@ from hitsim_tangent._cell import Cell, Outcome, either, some
 
 UNLIKELY = 8.4
 """Standard deviations that a path covers, in either direction, with probability under 2**-53."""
+_MOST_CREDIT = 16.0
+"""The most that a way times its rate of growth may count for: past it, the normal tail is no bound."""
+_LOG_HALF = float(np.log(0.5))
 _NIL = -60.0
 """The log of a chance that is as good as none. An exp that underflows is slow."""
 
@@ -58,7 +61,7 @@ def to_level(rng: np.random.Generator, gap: Array, duration: Array) -> tuple[Arr
 
 def brownian_step(rng: np.random.Generator, cell: Cell) -> Outcome:
     """Run to a wall, or for as long as the cell allows."""
-    return either(rng, cell, (cell.up < np.inf) & (cell.down < np.inf), _between, _one_sided)
+    return either(rng, cell, cell.up + cell.down < np.inf, _between, _one_sided)
 
 
 def _one_sided(rng: np.random.Generator, cell: Cell) -> Outcome:
@@ -94,14 +97,23 @@ def _for_a_while(rng: np.random.Generator, cell: Cell) -> Outcome:
 
 
 def uncrossed_root(cell: Cell) -> Values:
-    """The root of the longest time in which no path touches both lines."""
+    """The root of the longest time in which no path touches both lines.
+
+    To touch both, the path must reach one line and then cross the cell. The motion of the first
+    line shortens that way twice over, and that of the second line once.
+    """
     up, down, up_speed, down_speed = cell.up, cell.down, cell.up_speed, cell.down_speed
-    # To touch both, the path must reach one line and then cross the cell. The lines' motion
-    # shortens that way by `closing` at most in unit time.
-    way = up + down + np.minimum(up, down)
-    fastest = np.maximum(up_speed, down_speed)
-    closing = np.maximum(fastest + np.maximum(up_speed + down_speed, 0.0), 0.0)
-    return unseen_root(way, closing)
+    width = up + down
+    if not some(up_speed + down_speed < 0):
+        # For lines that do not part, the shorter way and the faster closing are nearly as good.
+        closing = np.maximum(up_speed, down_speed) + (up_speed + down_speed)
+        return unseen_root(width + np.minimum(up, down), closing)
+    roots = []
+    for gap, first, second in ((up, up_speed, down_speed), (down, down_speed, up_speed)):
+        way = width + gap
+        credit = np.maximum((second + 2 * np.maximum(first, 0.0)) * way, -_MOST_CREDIT)
+        roots.append(way / (UNLIKELY / 2 + np.sqrt(UNLIKELY**2 / 4 + credit)))
+    return np.minimum(*roots)
 
 
 def _between(rng: np.random.Generator, cell: Cell) -> Outcome:
@@ -109,7 +121,7 @@ def _between(rng: np.random.Generator, cell: Cell) -> Outcome:
     up, down, up_speed, down_speed = cell.up, cell.down, cell.up_speed, cell.down_speed
     count = len(cell.x)
     root = uncrossed_root(cell)
-    if np.ndim(cell.duration) or cell.duration < np.inf:
+    if type(cell.duration) is np.ndarray or cell.duration < np.inf:
         elapsed = np.minimum(root**2, cell.duration)
         root = np.sqrt(elapsed)
     else:
@@ -121,7 +133,9 @@ def _between(rng: np.random.Generator, cell: Cell) -> Outcome:
     log_up, log_down = up * up_end * rate, down * down_end * rate
     # A uniform exp(-draw) picks a line by its chance. Most are too large for either, and need no exp.
     draw = rng.standard_exponential(count)
-    close = (np.maximum(log_up, log_down) + draw > -np.log(2)).nonzero()[0]
+    close = (np.maximum(log_up, log_down) + draw > _LOG_HALF).nonzero()[0]
+    if not len(close):
+        return elapsed, cell.x + move
     left = np.exp(-draw.take(close)) - np.exp(np.maximum(log_up.take(close), _NIL))
     below = (left > 0) & (left <= np.exp(np.maximum(log_down.take(close), _NIL)))
     stop_on_line(rng, close.compress(left <= 0), 1.0, up, up_speed, up_end, elapsed, move)

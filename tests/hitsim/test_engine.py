@@ -183,9 +183,10 @@ class Odd(hs.Barrier):
         (lambda t: np.where(t > 0, np.nan, 1), lambda t: hs.Slopes(-1, 1), "Odd returned NaN"),
     ],
 )
-def test_a_faulty_barrier_is_named(position, bounds, words):
+@pytest.mark.parametrize("strategy", ["auto", "tangent"])
+def test_a_faulty_barrier_is_named(position, bounds, words, strategy):
     with pytest.raises((hs.PluginError, ValueError), match=words):
-        hs.sample(hs.BrownianMotion(), Odd(position, bounds), 100, rng=0, horizon=5)
+        hs.sample(hs.BrownianMotion(), Odd(position, bounds), 100, rng=0, horizon=5, strategy=strategy)
 
 
 @pytest.mark.parametrize(

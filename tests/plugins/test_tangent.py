@@ -3,7 +3,7 @@ from functools import partial
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.special import iv
+from scipy.special import iv, log_ndtr
 
 import hitsim as hs
 import hitsim_tangent
@@ -21,6 +21,8 @@ from exact import (
 )
 from hitsim.testing import check_process
 from hitsim_tangent import _descent, _lines
+from hitsim_tangent._cell import Cell
+from hitsim_tangent._lines import uncrossed_root
 
 SIZE = 200_000
 
@@ -193,3 +195,22 @@ def test_a_subclass_takes_the_same_steps():
         hs.sample(hs.Bessel(3, 2), hs.Level(1), 100, rng=0, strategy=each) for each in (hs.Tangent(), Mine())
     )
     assert np.array_equal(ours.times, theirs.times) and (theirs.steps[~theirs.hit] == 1).all()
+
+
+@pytest.mark.parametrize("speeds", [(0, 0), (3, -3), (2, 1), (-1, -3), (-0.2, -40), (1, -5), (-30, -30)])
+@pytest.mark.parametrize("gaps", [(1, 1), (0.01, 2), (3, 0.5)])
+def test_no_step_is_long_enough_to_touch_both_lines(gaps, speeds):
+    (up, down), (up_speed, down_speed) = np.array([gaps, speeds], float)
+    root = uncrossed_root(Cell(0.0, None, up, up_speed, down, down_speed, np.inf))
+
+    def one_then_the_other(gap, speed, other_gap, other_speed):
+        """By reflection in the first line, this is the chance of reaching one line further off."""
+        way, move = 2 * gap + other_gap, other_speed * root**2
+        direct = log_ndtr((move - way) / root)
+        mirrored = 2 * way * other_speed + log_ndtr((-move - way) / root)
+        return np.exp(2 * gap * speed + np.logaddexp(direct, mirrored))
+
+    both = one_then_the_other(up, up_speed, down, down_speed) + one_then_the_other(
+        down, down_speed, up, up_speed
+    )
+    assert both < 2.0**-52
