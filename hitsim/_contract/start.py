@@ -15,7 +15,7 @@ from hitsim._contract.problem import Problem
 from hitsim._contract.process import Motion, Process
 from hitsim._contract.region import Region
 from hitsim._contract.sides import Reflecting, Sided
-from hitsim._contract.walkers import some
+from hitsim._contract.walkers import every, some
 
 LARGEST = FAR / 1e20
 """The largest distance or rate at the start, which leaves a walk room to go much further."""
