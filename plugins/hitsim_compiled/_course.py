@@ -93,7 +93,6 @@ class Course:
 
     Attributes:
         rows: The values of `Walker` and `Sample` at the start, by name. Any other is zero.
-        nearest: The canonical distance from the start to the boundary.
         moves: The canonical sides, "lower" and "upper", on which a barrier moves.
         curves: For such a side that is not straight, the curve to tabulate.
         declared: The curves that the caller gave, with their offsets.
@@ -101,7 +100,6 @@ class Course:
     """
 
     rows: dict[str, Values]
-    nearest: Values
     moves: set[str] = attrs.field(factory=set)
     curves: dict[str, Barrier] = attrs.field(factory=dict)
     declared: list[tuple[Barrier, Values]] = attrs.field(factory=list)
@@ -120,7 +118,7 @@ class Course:
             "lower.start": lower,
             "upper.start": upper,
         }
-        course = cls(rows, np.minimum(upper - start, start - lower))
+        course = cls(rows)
         if moving := moving_barriers(problem):
             course.chart = chart = Chart.of(coordinate) if charted else course.chart
             rows.update(
@@ -155,9 +153,9 @@ class Course:
                     present, self.chart.place(moving.barrier.at(START)), absent
                 )
 
-    def walk_rows(self, problem: Problem) -> dict[str, Values]:
-        """The further rows that a walk needs, and the one-shot exit does not."""
-        coordinate, length = problem.coordinate, self.nearest
+    def walk_rows(self, problem: Problem, length: Values) -> dict[str, Values]:
+        """The further rows that a walk needs, from a start at the distance `length` from the boundary."""
+        coordinate = problem.coordinate
         if coordinate.reverts:
             # However far the start, the process forgets it, and then moves on this scale.
             length = np.minimum(length, 1 / np.sqrt(np.abs(coordinate.reversion)))

@@ -25,9 +25,10 @@ def _fault_of_numba() -> str | None:
     """Why Numba cannot be used, or None. This imports it."""
     try:
         import numba
+
+        return "NUMBA_DISABLE_JIT is set; unset it" if numba.config.DISABLE_JIT else None
     except Exception as error:
         return f"Numba fails to import, with {error!r:.200}; mend it with {REMEDY}"
-    return "NUMBA_DISABLE_JIT is set; unset it" if numba.config.DISABLE_JIT else None
 
 
 @attrs.frozen
@@ -39,6 +40,7 @@ class Compiled(BlockStrategy):
     """
 
     name = "compiled"
+    block_size = 2**16
     understands = frozenset({"absorbing zero"})
 
     def refusal(self, problem: Problem) -> str | None:

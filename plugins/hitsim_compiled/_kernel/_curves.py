@@ -14,7 +14,7 @@ from hitsim_compiled._kernel._jit import inlined
 from hitsim_compiled._kernel._lanes import Lanes, Side, Track, Wall
 from hitsim_compiled._table import BAND, COEFFICIENTS, MAX_SLOPE, MIN_SLOPE, SLOT_SHIFT
 
-FIT = 0.33
+FIT = 0.1
 """A band serves a walker if its thickness is under this share of the walker's distance from the curve."""
 
 

@@ -35,10 +35,10 @@ class Machine:
 
     def __init__(self, rng: np.random.Generator, block: Block) -> None:
         raw = np.zeros(RECORD.itemsize + CACHE_LINE, np.uint8)
-        raw = raw[-raw.ctypes.data % CACHE_LINE :][: RECORD.itemsize]
-        self.lanes: Any = raw.view(RECORD)[0]
+        start = -raw.ctypes.data % CACHE_LINE
+        self.lanes: Any = np.ndarray(1, RECORD, raw, start)[0]
         self.memory = np.empty(len(block.times))
-        self._rows = raw[: 8 * LANES * len(ROWS)].view(np.float64).reshape(-1, LANES)
+        self._rows: Array = np.ndarray((len(ROWS), LANES), np.float64, raw, start)
         self._block = block
         self.tables: dict[str, Table] = {}
         draws = self.lanes["draws"]

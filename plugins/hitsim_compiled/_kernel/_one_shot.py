@@ -61,7 +61,7 @@ def clear_exit(gap: float, other: float, rate: float) -> float:
 def settle_exit(lanes: Lanes, i: int) -> None:
     """Accept the proposal or reject it. Lines that close in are a constant corridor on another clock.
 
-    Between lines that part, or at the ends of floating point, the walker pauses where it started.
+    On a line, between lines that part, or at the ends of floating point, the walker pauses where it started.
     """
     sample, cell, walker = lanes.sample, lanes.cell, lanes.walker
     gap, other, time = cell.up[i], cell.down[i], cell.elapsed[i]
@@ -69,7 +69,7 @@ def settle_exit(lanes: Lanes, i: int) -> None:
     parting = sample.upper.slope[i] - sample.lower.slope[i]
     rate = width * (width / time * (1 + ROUNDING) + parting)
     stands = (rate > 1 / LATEST) & (uniform(lanes.draws, i) < clear_exit(gap / width, other / width, rate))
-    serves = (parting <= 0) & (width > 1 / FAR) & (width < FAR) & (time < inf)
+    serves = (parting <= 0) & (min(gap, other) > 1 / FAR) & (width < FAR) & (time < inf)
     walker.time[i], walker.steps[i] = (time, 1.0) if serves & stands else (0.0, 0.0)
     outcome = lanes.outcome[i] if stands else WALKING
     lanes.outcome[i] = outcome if serves else PAUSED

@@ -31,7 +31,7 @@ def suits_one_shot(problem: Problem, course: Course) -> bool:
     coordinate = problem.coordinate
     straight = not course.curves and course.chart.power is None
     brownian = coordinate.dim is None and not coordinate.reverts
-    return straight and brownian and len(problem.sides()) == 2 and bool(np.all(problem.horizon == np.inf))
+    return straight and brownian and len(problem.sides()) == 2 and bool((problem.horizon == np.inf).all())
 
 
 def walk(problem: Problem, course: Course) -> tuple[Stage, ...]:

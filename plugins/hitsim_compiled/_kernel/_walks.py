@@ -12,8 +12,8 @@ from hitsim_compiled._kernel._machine import UNFINISHED, Machine
 from hitsim_compiled._table import Table
 from hitsim_tangent import Tangent
 
-FIRST_LAP, FIRST_LAP_FENCED = 32, 256
-"""The steps of the first lap. It is short unless two barriers fence the walkers in, as some may escape."""
+FIRST_LAP, FIRST_LAP_TO_ESCAPE = 256, 24
+"""The steps of the first lap. It is short if there may be escapes that only the engine can prove."""
 LONGEST_LAP = 2**14
 """Each lap is twice the last, up to this. A call that has filled its lanes then still ends soon."""
 SCOUT_AFTER, SCOUTS = 4_000, 256
@@ -40,25 +40,29 @@ class Walks:
 
     def run(self) -> None:
         problem, course = self.problem, self.course
-        index = self._off_the_boundary()
-        if len(index) and _programs.suits_one_shot(problem, course):
+        self.block.status[:] = UNFINISHED
+        index = np.arange(problem.size)
+        if _programs.suits_one_shot(problem, course):
             index = self._run(_programs.ONE_SHOT, index, {}, 0)
+        if not len(index):
+            return
+        lower, start, upper = problem.levels()
+        nearest = np.minimum(upper - start, start - lower)
+        if (on := nearest <= 0).any():
+            index = self._hit_at_once(on, np.where(upper <= start, 1, -1) * problem.orientation)
+        course.rows.update(course.walk_rows(problem, nearest))
+        self.program = _programs.walk(problem, course)
+        straight_to_the_end = problem.constant and not np.any(problem.coordinate.reversion < 0)
+        lap = FIRST_LAP if straight_to_the_end or (problem.horizon < np.inf).all() else FIRST_LAP_TO_ESCAPE
         if len(index):
-            course.rows.update(course.walk_rows(problem))
-            self.program = _programs.walk(problem, course)
-            lap = FIRST_LAP_FENCED if len(problem.sides()) == 2 else FIRST_LAP
             self._go_on(self._lap(index, {"pause": min(lap, problem.max_steps)}, 0), lap)
 
-    def _off_the_boundary(self) -> Array:
-        """Record the starts on a barrier, and return the other samples."""
-        block, problem = self.block, self.problem
-        block.status[:] = UNFINISHED
-        if not np.any(on := self.course.nearest <= 0):
-            return np.arange(problem.size)
-        _, start, upper = problem.levels()
-        block.times[:], block.positions[:], block.steps[:] = 0.0, problem.process.x0, 0
-        block.side[:] = np.where(upper <= start, 1, -1) * problem.orientation
-        block.status[:] = np.where(on, Status.HIT, UNFINISHED)
+    def _hit_at_once(self, on: Values, side: Values) -> Array:
+        """Record the starts on a barrier, and return the samples that are left."""
+        block = self.block
+        columns = (block.times, block.status, block.positions, block.side, block.steps)
+        for column, value in zip(columns, (0, Status.HIT, self.problem.process.x0, side, 0), strict=True):
+            np.copyto(column, value, casting="unsafe", where=on)
         return np.flatnonzero(block.status == UNFINISHED)
 
     def _go_on(self, index: Array, lap: int, scouted: bool = False) -> bool:
@@ -92,7 +96,8 @@ class Walks:
         if not len(paused):
             return paused
         times = block.times[paused]
-        early = block.steps[paused] < pick(state["pause"], np.searchsorted(index, paused))
+        pause = state["pause"]
+        early = block.steps[paused] < (pause[block.status[index] == UNFINISHED] if np.ndim(pause) else pause)
         alive, later = block.review(paused, times, block.positions[paused])
         block.times[paused[alive]] = later[alive]
         for side in self.course.curves:
