@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import attrs
 import numpy as np
 
-import hitsim
-from hitsim import Barrier, Coordinate, Problem, Slopes, Values
+from hitsim import Coordinate, Problem, Values
 from hitsim_compiled._chart import Chart
+from hitsim_compiled._route import START, Moving, Route, moving_barriers
+from hitsim_compiled._tabulation import Edition, Tables
 
-START = np.float64(0.0)
 CANONICAL = Chart(origin=0.0, scale=1.0)
 LEAST_STOP = 1e-150
 """A smaller gap could not be squared."""
@@ -21,70 +19,23 @@ NEAR_ZERO, SHARP_DIM = 1e-140, 1.9
 """Below this dimension, a Bessel process that is this near to zero is as good as there."""
 
 
-class Moving(NamedTuple):
-    """A barrier that moves: a line of some `slope`, or else a `curve` whose clock is `offset` ahead."""
+@attrs.define(eq=False)
+class Tabulated:
+    """A barrier that is read from a table, and the number of the table in use."""
 
-    barrier: Barrier
-    side: Values
-    slope: Values = None
-    curve: Barrier | None = None
-    offset: Values = 0.0
+    moving: Moving
+    tables: Tables
+    coordinate: Coordinate | None
+    number: int = 0
 
+    def edition(self) -> Edition:
+        return self.tables.get(self.number, self.moving.bare, self.coordinate and self._level)
 
-def moving_barriers(problem: Problem) -> list[Moving]:
-    if problem.constant:
-        return []
-    found = []
-    for barrier, side in zip(problem.boundary.barriers(), problem.sides(), strict=True):
-        slopes = barrier.slopes(START, START)
-        if not np.all((slopes.min_slope == slopes.max_slope) & (slopes.until == np.inf)):
-            found.append(Moving(barrier, side, None, *_unwrapped(barrier)))
-        elif np.any(slopes.min_slope):
-            found.append(Moving(barrier, side, slopes.min_slope))
-    return found
-
-
-def _unwrapped(barrier: Barrier) -> tuple[Barrier, Values]:
-    """The curve inside any wrappers, and how far ahead its clock is."""
-    offset: Values = 0.0
-    while type(barrier) in (hitsim.Upper, hitsim.Lower, hitsim.Shifted):
-        barrier, offset = barrier.barrier, offset + getattr(barrier, "offset", 0.0)  # type: ignore[attr-defined]
-    return barrier, offset
-
-
-def chart_serves(problem: Problem) -> bool | None:
-    """Whether moving barriers can be followed in a `Chart`, and not only in the canonical coordinate.
-
-    None if neither can be done, as each sample would need a table of its own.
-    """
-    if problem.constant:
-        return True
-    with np.errstate(all="ignore"):
-        return _chart_serves(moving_barriers(problem), problem.coordinate)
-
-
-def _chart_serves(moving: list[Moving], coordinate: Coordinate) -> bool | None:
-    if any(each.curve is not None and np.ndim(each.curve.at(START)) for each in moving):
-        return None
-    if not moving or Chart.of(coordinate).matches(coordinate):
-        return True
-    shared = not any(np.ndim(coordinate.level(_unwrapped(each.barrier)[0].at(START))) for each in moving)
-    return False if shared else None
-
-
-@attrs.frozen
-class _Canonical(Barrier):
-    """A barrier's canonical level, to be tabulated. It is undefined once it leaves the state space."""
-
-    barrier: Barrier
-    coordinate: Coordinate
-
-    def at(self, t: Values) -> Values:
-        level = self.coordinate.level(self.barrier.at(t))
+    def _level(self, value: Values) -> Values:
+        """The canonical level. A table of it ends where the barrier leaves the state space."""
+        assert self.coordinate is not None
+        level = self.coordinate.level(value)
         return level if self.coordinate.dim is None else np.where(level > 0, level, np.nan)
-
-    def slopes(self, t: Values, gap: Values) -> Slopes:
-        return Slopes(-np.inf, np.inf)
 
 
 @attrs.define(eq=False)
@@ -94,19 +45,17 @@ class Course:
     Attributes:
         rows: The values of `Walker` and `Sample` at the start, by name. Any other is zero.
         moves: The canonical sides, "lower" and "upper", on which a barrier moves.
-        curves: For such a side that is not straight, the curve to tabulate.
-        declared: The curves that the caller gave, with their offsets.
+        curves: For such a side that is not straight, the curve.
         chart: What the moving barriers are followed in.
     """
 
     rows: dict[str, Values]
     moves: set[str] = attrs.field(factory=set)
-    curves: dict[str, Barrier] = attrs.field(factory=dict)
-    declared: list[tuple[Barrier, Values]] = attrs.field(factory=list)
+    curves: dict[str, Tabulated] = attrs.field(factory=dict)
     chart: Chart = CANONICAL
 
     @classmethod
-    def of(cls, problem: Problem, charted: bool) -> Course:
+    def of(cls, problem: Problem, route: Route) -> Course:
         coordinate = problem.coordinate
         lower, start, upper = problem.levels()
         rows = {
@@ -120,38 +69,28 @@ class Course:
         }
         course = cls(rows)
         if moving := moving_barriers(problem):
-            course.chart = chart = Chart.of(coordinate) if charted else course.chart
+            course.chart = chart = Chart.of(coordinate) if route.charted else course.chart
             rows.update(
                 origin=chart.origin, scale=chart.scale, power=0.0 if chart.power is None else chart.power
             )
             for each in moving:
-                course._add(each, coordinate, charted)
+                course._add(each, problem, route)
         return course
 
-    def _add(self, moving: Moving, coordinate: Coordinate, charted: bool) -> None:
-        curve, offset = moving.curve, moving.offset
-        if curve is not None:
-            self.declared.append((curve, offset))
-        if not charted:
-            curve, offset = _unwrapped(moving.barrier)
-            curve = _Canonical(curve, coordinate)
+    def _add(self, moving: Moving, problem: Problem, route: Route) -> None:
+        coordinate, chart, rows = problem.coordinate, self.chart, self.rows
         for name, sign in (("lower", -1), ("upper", 1)):
-            if not np.any(present := moving.side == sign * coordinate.sign):
+            if not np.any(present := problem.sides()[moving.number] == sign * coordinate.sign):
                 continue
             self.moves.add(name)
-            absent = sign * self.chart.orientation * np.inf
-            if curve is not None:
-                self.curves[name] = curve
-                self.rows[f"{name}.start"], self.rows[f"{name}.offset"] = (
-                    np.where(present, 0.0, absent),
-                    offset,
-                )
+            absent = sign * chart.orientation * np.inf
+            if tables := route.tables.get(moving.number):
+                self.curves[name] = Tabulated(moving, tables, None if route.charted else coordinate)
+                rows[f"{name}.start"], rows[f"{name}.offset"] = _where(present, 0.0, absent), moving.offset
                 continue
-            self.rows[f"{name}.slope"] = _where(present, moving.slope * self.chart.scale, 0.0)
-            if self.chart.power is not None:
-                self.rows[f"{name}.start"] = _where(
-                    present, self.chart.place(moving.barrier.at(START)), absent
-                )
+            rows[f"{name}.slope"] = _where(present, moving.slope * chart.scale, 0.0)
+            if chart.power is not None:
+                rows[f"{name}.start"] = _where(present, chart.place(moving.barrier.at(START)), absent)
 
     def walk_rows(self, problem: Problem, length: Values) -> dict[str, Values]:
         """The further rows that a walk needs, from a start at the distance `length` from the boundary."""

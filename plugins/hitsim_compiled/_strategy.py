@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import importlib.util
 
@@ -9,7 +10,8 @@ import attrs
 import numpy as np
 
 from hitsim import Block, BlockStrategy, Problem, StepStrategy, UnsupportedError
-from hitsim_compiled._course import Course, chart_serves
+from hitsim_compiled._course import Course
+from hitsim_compiled._route import Route
 from hitsim_tangent import Tangent
 
 REMEDY = 'pip install "hitsim[fast]"'
@@ -43,27 +45,33 @@ class Compiled(BlockStrategy):
     block_size = 2**16
     understands = frozenset({"absorbing zero"})
 
+    _route: Route | None = attrs.field(default=None, init=False, eq=False, repr=False)
+
     def refusal(self, problem: Problem) -> str | None:
         if problem.spatial:
             return "it needs a scalar process"
         return None if _is_installed() else f"it needs Numba: {REMEDY}"
 
     def priority(self, problem: Problem) -> float:
-        return 38.0 if chart_serves(problem) is not None else Tangent().priority(problem) - 1
+        return 38.0 if Route.of(problem) else Tangent().priority(problem) - 1
 
     def expected_steps(self, problem: Problem) -> float:
         return Tangent().expected_steps(problem)
 
     def prepare(self, problem: Problem) -> StepStrategy:
-        if chart_serves(problem) is None:
+        if (route := Route.of(problem)) is None:
             return Tangent().prepare(problem)
         if fault := _fault_of_numba():
             raise UnsupportedError(fault)
-        return self
+        prepared = copy.copy(self)
+        object.__setattr__(prepared, "_route", route)
+        return prepared
 
     def fill(self, rng: np.random.Generator, problem: Problem, block: Block) -> None:
+        if self._route is None:
+            raise UnsupportedError("Compiled is not ready for a problem: use what prepare(problem) returns")
         from hitsim_compiled._kernel._walks import Walks
 
         # Infinite gaps and times are ordinary here.
         with np.errstate(all="ignore"):
-            Walks(rng, problem, block, Course.of(problem, bool(chart_serves(problem)))).run()
+            Walks(rng, problem, block, Course.of(problem, self._route)).run()

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from hitsim import Array, Barrier, Slopes
-from hitsim_barriers import Pieces, PiecewiseLinear
+from hitsim import Array
 
 MIN_SLOPE, MAX_SLOPE, COEFFICIENTS = range(3)
 """The columns of `Table.pieces`. The Chebyshev coefficients fill all the rest."""
@@ -24,7 +23,7 @@ SLOT_SHIFT = 49
 """A time's bits, shifted by this, are its *slot*. There are eight to an octave, as there are pieces."""
 
 
-class _Run(NamedTuple):
+class Run(NamedTuple):
     """Consecutive pieces, each with a row of Chebyshev coefficients and bounds on its slope."""
 
     edges: Array
@@ -43,7 +42,6 @@ class Table:
         slots: The piece in which each slot begins, from `first_slot` on. That one takes in all before it.
         bands: First the one that holds after `end`, for ever. From row 2 on, `_bands` from the top down.
         ladder: For each piece, the greatest thickness of its bands up to each level.
-        source: What a longer table can be made from; None if there is no more to know.
     """
 
     edges: Array
@@ -52,53 +50,14 @@ class Table:
     slots: Array
     bands: Array
     ladder: Array
-    source: Pieces | None
-
-    @classmethod
-    def of(cls, curve: Barrier, bounded: bool) -> Table:
-        """The first table of a curve with one parameter set. If `bounded`, its bounds may serve after it."""
-        if type(curve) is PiecewiseLinear and curve.times[-1] > 0:
-            edges = np.append(0.0, curve.times[curve.times > 0])
-            values = curve.at(edges)
-            slopes = np.diff(values) / np.diff(edges)
-            coefficients = np.column_stack([values[1:] + values[:-1], np.diff(values)]) / 2
-            return cls._of_run(_Run(edges, coefficients, slopes, slopes), (0, np.inf, values[-1], 0, 0), None)
-        slopes = curve.slopes(np.float64(0.0), np.float64(0.0))
-        return cls._of_pieces(Pieces.of(curve), _band_of_bounds(slopes) if bounded else NO_BAND)
 
     @property
     def end(self) -> float:
         return float(self.edges[-1])
 
-    def extended(self) -> Table:
-        """A longer table, if there is a `source`."""
-        assert self.source is not None
-        return self._of_pieces(self.source.extended(self.end), self.bands[0].item())
-
     @classmethod
-    def _of_pieces(cls, pieces: Pieces, tail: tuple[float, ...]) -> Table:
-        count, source = len(pieces.error), None if pieces.obstacle else pieces
-        if len(pieces.jumps):
-            # The engine meets the jump, and says what is wrong.
-            count, source, tail = (
-                max(int(np.searchsorted(pieces.edges, pieces.jumps[0])) - 1, 0),
-                None,
-                NO_BAND,
-            )
-        if not count:
-            return cls._of_run(_Run(np.zeros(2), np.zeros((1, 2)), np.zeros(1), np.zeros(1)), NO_BAND, None)
-        terms = max(int(np.flatnonzero(pieces.coefficients.any(axis=1)).max(initial=0)) + 1, 2)
-        extremes = pieces.extremes
-        run = _Run(
-            pieces.edges[: count + 1],
-            pieces.coefficients[:terms, :count].T,
-            extremes.min_slope[:count],
-            extremes.max_slope[:count],
-        )
-        return cls._of_run(run, NO_BAND if pieces.undefined else tail, source)
-
-    @classmethod
-    def _of_run(cls, run: _Run, tail: tuple[float, ...], source: Pieces | None) -> Table:
+    def of(cls, run: Run, tail: tuple[float, ...]) -> Table:
+        """The table of some pieces, and of the band that holds after them."""
         count = len(run.coefficients)
         pieces = np.ascontiguousarray(np.column_stack([run.min_slope, run.max_slope, run.coefficients]))
         second, last = run.edges[[1, -1]].view(np.int64) >> SLOT_SHIFT
@@ -107,17 +66,10 @@ class Table:
         levels = _bands(run, max((count - 1).bit_length(), 1))
         ladder = np.column_stack([band["thickness"].repeat(1 << k)[:count] for k, band in enumerate(levels)])
         bands = np.concatenate([np.array([tail, NO_BAND], BAND), *reversed(levels)])
-        return cls(run.edges, pieces, second - 1, slots, bands, np.maximum.accumulate(ladder, axis=1), source)
+        return cls(run.edges, pieces, second - 1, slots, bands, np.maximum.accumulate(ladder, axis=1))
 
 
-def _band_of_bounds(slopes: Slopes) -> tuple[float, ...]:
-    if slopes.bounds is None:
-        return NO_BAND
-    low, high = float(np.min(slopes.bounds[0])), float(np.max(slopes.bounds[1]))
-    return (0.0, np.inf, low, 0.0, high - low) if high - low < np.inf else NO_BAND
-
-
-def _bands(run: _Run, levels: int) -> list[Array]:
+def _bands(run: Run, levels: int) -> list[Array]:
     """At each level, a band from every 2**level-th piece on, over twice so many. It has its chord's slope."""
     mean, rise = run.coefficients[:, 0], run.coefficients[:, 1]
     # A piece is within `wiggle` of the line of its first two terms, so that line's ends are what counts.

@@ -237,3 +237,46 @@ def test_a_billion_relaxations_to_the_horizon():
 @pytest.mark.slow
 def test_the_public_checks():
     check_strategy(Compiled(), size=20_000)
+
+
+@attrs.frozen
+class Declared(hs.Barrier):
+    """A third party's barrier, which is known only through `at` and `slopes`."""
+
+    inner: hs.Barrier
+
+    def at(self, t):
+        return self.inner.at(t)
+
+    def slopes(self, t, gap):
+        return self.inner.slopes(t, gap)
+
+
+SPIKE = hs.PiecewiseLinear([1.0301, 1.0302, 1.0303], [30.0, 0.0, 30.0])
+
+
+@pytest.mark.parametrize(
+    "spike", [SPIKE, Declared(SPIKE), hs.Curve(SPIKE.at, 3.1e5)], ids=["table", "own", "curve"]
+)
+def test_a_spike_that_is_declared_is_not_missed(spike):
+    assert_mean(walk(hs.BrownianMotion(), spike, 10_000, horizon=1.031).hit, 0.5, slack=1e-3)
+
+
+def test_the_errors_of_a_curve():
+    for curve, words in [
+        (hs.Curve(lambda t: 2 + np.sin(3 * t), 1), "broke its max_slope"),
+        (hs.Curve(lambda t: np.where(t < 1, 2.0, 1.0)), "jumps from 2 to 1"),
+        (hs.Curve(lambda t: 1 + np.sqrt(1 - t)), "define it there"),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            walk(hs.BrownianMotion(), curve, 1_000, horizon=2)
+
+
+@pytest.mark.parametrize("func", [lambda t: np.where(t < 1, 1.0, 0.0), lambda t: 1 + 0 * np.sqrt(1 - t)])
+def test_a_curve_need_not_go_on_past_the_horizon(func):
+    assert_mean(walk(hs.BrownianMotion(), hs.Curve(func), horizon=1 - 1e-9).hit, 2 * stats.norm.sf(1))
+
+
+def test_an_escape_from_a_bounded_wave():
+    result = walk(hs.Bessel(3, 2), hs.Curve(lambda t: 1 + 1e-4 * np.sin(t), bounds=(0.9999, 1.0001)), 50_000)
+    assert_mean(result.status == hs.Status.NEVER, 0.5, slack=1e-4)

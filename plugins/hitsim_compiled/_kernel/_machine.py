@@ -30,7 +30,6 @@ class Machine:
     Attributes:
         lanes: The record of `Lanes`.
         memory: For each sample that has paused, what it remembers.
-        tables: The table of the curve on each side that has one.
     """
 
     def __init__(self, rng: np.random.Generator, block: Block) -> None:
@@ -40,14 +39,14 @@ class Machine:
         self.memory = np.empty(len(block.times))
         self._rows: Array = np.ndarray((len(ROWS), LANES), np.float64, raw, start)
         self._block = block
-        self.tables: dict[str, Table] = {}
+        self._tables: dict[str, Table] = {}
         draws = self.lanes["draws"]
         # The seeds are random words, so the generators need no warming up.
         draws["a"], draws["b"], draws["c"] = rng.integers(2**64, size=(3, LANES), dtype=np.uint64)
 
     def load(self, side: str, table: Table) -> None:
         """Let the stages read a curve's table."""
-        self.tables[side] = table  # They hold only its address.
+        self._tables[side] = table  # They hold only its address.
         shared = self.lanes[f"{side}_side"]
         shared["count"], shared["levels"] = table.ladder.shape
         shared["terms"], shared["first_slot"] = table.pieces.shape[1] - COEFFICIENTS, table.first_slot

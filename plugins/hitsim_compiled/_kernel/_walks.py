@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from hitsim import Array, Block, Problem, Status, Values, pick
+from hitsim_barriers import Curve
 from hitsim_compiled._course import Course
 from hitsim_compiled._kernel import _programs
 from hitsim_compiled._kernel._jit import Stage
 from hitsim_compiled._kernel._machine import UNFINISHED, Machine
-from hitsim_compiled._table import Table
 from hitsim_tangent import Tangent
 
 FIRST_LAP, FIRST_LAP_TO_ESCAPE = 256, 24
@@ -20,6 +20,8 @@ SCOUT_AFTER, SCOUTS = 4_000, 256
 """After so many steps a few walkers go on alone first, so that a hopeless run fails early."""
 CHEAP_TABLE = 1_024
 """A table of so few pieces is always worth extending. A longer one needs a waiting walker a piece."""
+REACH = 64
+"""A walker that is this many times later than the pieces go would need too many more."""
 JUST_BEFORE = 1 - 1e-12
 """A curve may jump, or end, at the very time of the horizon."""
 
@@ -35,8 +37,7 @@ class Walks:
         for side in course.moves:
             lanes[f"{side}_side"]["moves"] = True
         for side, curve in course.curves.items():
-            # A walker that remembers its future may go to the engine only at a time fixed beforehand.
-            machine.load(side, Table.of(curve, coordinate.dim is None or bool(np.all(coordinate.dim >= 2))))
+            machine.load(side, curve.edition().table)
 
     def run(self) -> None:
         problem, course = self.problem, self.course
@@ -100,18 +101,27 @@ class Walks:
         early = block.steps[paused] < (pause[block.status[index] == UNFINISHED] if np.ndim(pause) else pause)
         alive, later = block.review(paused, times, block.positions[paused])
         block.times[paused[alive]] = later[alive]
-        for side in self.course.curves:
-            table, offset = self.machine.tables[side], pick(self.course.rows[f"{side}.offset"], paused)
-            waiting = alive & early & (times >= table.end - offset)
-            if not (count := int(np.count_nonzero(waiting))):
-                continue
-            if table.source is not None and len(table.pieces) <= max(count, CHEAP_TABLE):
-                self.machine.load(side, table.extended())
-            else:
+        for side, curve in self.course.curves.items():
+            waiting = alive & early & (times >= curve.edition().table.end - pick(curve.moving.offset, paused))
+            if waiting.any() and not self._extend(side, paused[waiting]):
                 rest = paused[waiting]
                 block.finish(Tangent(), rest, block.times[rest], block.positions[rest])
                 alive &= ~waiting
         return paused[alive]
+
+    def _extend(self, side: str, waiting: Array) -> bool:
+        """Load a longer table of the curve on one side, if that pays for the samples that have outlived it."""
+        curve = self.course.curves[side]
+        table, pieces, _ = curve.edition()
+        if pieces is None:
+            return False
+        clocks = self.block.times[waiting] + pick(curve.moving.offset, waiting)
+        served = int(np.count_nonzero(clocks < REACH * pieces.end))
+        if not served or len(table.pieces) > max(served, CHEAP_TABLE):
+            return False
+        curve.number += 1
+        self.machine.load(side, curve.edition().table)
+        return True
 
     def _run(self, program: tuple[Stage, ...], index: Array, state: dict[str, Values], steps: int) -> Array:
         """Run a program for the samples `index`, complete those that end, and return those that pause."""
@@ -132,15 +142,14 @@ class Walks:
                 block.positions[ended] = pick(barrier, ended).at(block.times.take(ended))
         if len(ended := samples(status == np.int8(Status.CENSORED))):
             block.positions[ended] = pick(problem.process, ended).from_canonical(block.positions[ended])
-        self._hold_curves_to_their_word(index)
+        self._check_max_slopes(index)
         return samples(status == UNFINISHED)
 
-    def _hold_curves_to_their_word(self, index: Array) -> None:
-        """Ask for slopes at the latest time reached, as a curve then checks the bounds that it declared."""
-        if not self.course.declared:
-            return
-        times = np.minimum(self.block.times[index], pick(self.problem.horizon, index))
-        end = min(table.end for table in self.machine.tables.values())
-        for curve, offset in self.course.declared:
-            latest = np.max(times + pick(offset, index), where=times < np.inf, initial=0.0)
-            curve.slopes(np.float64(min(latest, end) * JUST_BEFORE), np.float64(1.0))
+    def _check_max_slopes(self, index: Array) -> None:
+        """Ask a `Curve` for its slopes at the latest time reached, as it then checks its `max_slope`."""
+        for curve in self.course.curves.values():
+            bare, offset = curve.moving.bare, curve.moving.offset
+            if isinstance(bare, Curve) and bare.max_slope < np.inf:
+                times = np.minimum(self.block.times[index], pick(self.problem.horizon, index))
+                latest = np.max(times + pick(offset, index), where=times < np.inf, initial=0.0)
+                bare.slopes(np.float64(min(latest, curve.edition().table.end) * JUST_BEFORE), np.float64(1.0))

@@ -1,0 +1,158 @@
+"""Ever longer tables of a barrier, each as far as its polynomial pieces can be trusted.
+
+The pieces come from samples of the barrier, and a narrow spike can fall between two. A barrier that
+declares its slopes promises more than that. So it is *audited*: compared with its pieces at times so
+close together that, at those slopes, nothing of any size fits between them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from hitsim import Array, Barrier, Values
+from hitsim_barriers import Curve, Pieces, PiecewiseLinear
+from hitsim_compiled._table import NO_BAND, Run, Table
+
+UNSEEN = 1 / 500
+"""The tallest spike that an audit can miss, as a share of the start's distance from the barrier."""
+AGREEMENT = 1e-6
+"""A barrier that is further than this share from its pieces has something that they missed."""
+NODES = 10
+"""A piece that needs so few probes has had them, as the samples that it was fitted to."""
+FIRST_PROBES, MOST_PROBES = 2**13, 2**20
+"""The probes for the first table, and for any one. Each may have four times the last's."""
+CORNERS = 32
+"""The most changes of its declared slopes that a barrier may have in one piece."""
+
+
+class Edition(NamedTuple):
+    """A table, and what the next is made from: `pieces`, of which `count` are in it, or None."""
+
+    table: Table
+    pieces: Pieces | None = None
+    count: int = 0
+
+
+@attrs.frozen(eq=False)
+class Tabulation:
+    """How a barrier with one parameter set is tabulated.
+
+    Attributes:
+        level: What to tabulate in place of the barrier's own position, if anything.
+        length: The distance from the starts to the barrier.
+        bounded: Whether the barrier's bounds may serve as its wall after the table's end.
+    """
+
+    barrier: Barrier
+    level: Callable[[Values], Values] | None
+    length: float
+    bounded: bool
+
+    def at(self, t: Values) -> Values:
+        return self.barrier.at(t) if self.level is None else self.level(self.barrier.at(t))
+
+    def first(self) -> Edition:
+        barrier = self.barrier
+        if type(barrier) is PiecewiseLinear and self.level is None and barrier.times[-1] > 0:
+            edges = np.append(0.0, barrier.times[barrier.times > 0])
+            values = barrier.at(edges)
+            slopes = np.diff(values) / np.diff(edges)
+            coefficients = np.column_stack([values[1:] + values[:-1], np.diff(values)]) / 2
+            return Edition(Table.of(Run(edges, coefficients, slopes, slopes), (0, np.inf, values[-1], 0, 0)))
+        return self._edition(Pieces.of(barrier if self.level is None else self.at), 0, FIRST_PROBES)
+
+    def after(self, edition: Edition, number: int) -> Edition:
+        """The table of that number, which follows `edition`."""
+        pieces = edition.pieces
+        assert pieces is not None
+        if edition.count == len(pieces.error):
+            pieces = pieces.extended(pieces.end)
+        return self._edition(pieces, edition.count, min(FIRST_PROBES * 4**number, MOST_PROBES))
+
+    def _edition(self, pieces: Pieces, trusted: int, budget: int) -> Edition:
+        stop, sound = len(pieces.error), not pieces.undefined
+        if len(pieces.jumps):
+            # The engine is to meet the jump, and say what is wrong.
+            stop, sound = max(int(np.searchsorted(pieces.edges, pieces.jumps[0])) - 1, trusted), False
+        count = stop
+        if stop > trusted and not (type(self.barrier) is Curve and self.barrier.max_slope == np.inf):
+            count, passed = self._audit(pieces, trusted, stop, budget)
+            stop, sound = (stop, sound) if passed else (count, False)
+        more = count < stop or (sound and pieces.obstacle is None)
+        more = more and (count > trusted or budget < MOST_PROBES)
+        tail = self._bounds() if sound and count == stop else NO_BAND
+        return Edition(Table.of(_run(pieces, count), tail), pieces if more else None, count)
+
+    def _audit(self, pieces: Pieces, first: int, stop: int, budget: int) -> tuple[int, bool]:
+        """How many pieces are trusted after `budget` more probes, and whether no fault stopped the audit."""
+        left, right = pieces.edges[first:stop], pieces.edges[first + 1 : stop + 1]
+        spread, corners = self._declared(left, right)
+        wanted = np.ceil(spread * (right - left) / (4 * UNSEEN * self.length))
+        wanted = np.where(wanted <= NODES, 0, wanted)
+        counts = wanted[np.cumsum(wanted) <= budget].astype(np.intp)
+        piece = np.repeat(np.arange(len(counts)), counts)
+        shares = (np.arange(len(piece)) - (np.cumsum(counts) - counts)[piece] + 0.5) / counts[piece]
+        times = left[piece] + shares * (right - left)[piece]
+        times = np.append(times, corners[corners < pieces.edges[first + len(counts)]])
+        if len(times):
+            values = self.at(times)
+            wrong = ~(np.abs(values - pieces.at(times)) <= AGREEMENT * self.length + 1e-12 * np.abs(values))
+            if wrong.any():
+                return first + int(np.searchsorted(right, times[wrong].min())), False
+        return first + len(counts), True
+
+    def _declared(self, left: Array, right: Array) -> tuple[Array, Array]:
+        """The range of the declared slopes on each piece, and the times within them at which those change."""
+        if type(self.barrier) is Curve:
+            return np.full(len(left), 2 * self.barrier.max_slope), left[:0]
+        low, high = np.full(len(left), np.inf), np.full(len(left), -np.inf)
+        index, times, corners = np.arange(len(left)), left, []
+        for _ in range(CORNERS):
+            slopes = self.barrier.slopes(times, np.full(len(times), self.length))
+            low[index] = np.minimum(low[index], slopes.min_slope)
+            high[index] = np.maximum(high[index], slopes.max_slope)
+            within = slopes.until < right[index]
+            index, times = index[within], np.broadcast_to(slopes.until, within.shape)[within]
+            corners.append(times)
+            if not len(index):
+                break
+        high[index] = np.inf
+        return high - low, np.concatenate(corners)
+
+    def _bounds(self) -> tuple[float, ...]:
+        bounds = self.barrier.slopes(np.float64(0.0), np.float64(0.0)).bounds
+        if bounds is None or not self.bounded or self.level is not None or not np.isfinite(bounds).all():
+            return NO_BAND
+        return (0.0, np.inf, bounds[0], 0.0, bounds[1] - bounds[0])
+
+
+def _run(pieces: Pieces, count: int) -> Run:
+    if not count:
+        return Run(np.zeros(2), np.zeros((1, 2)), np.zeros(1), np.zeros(1))
+    terms = max(int(np.flatnonzero(pieces.coefficients.any(axis=1)).max(initial=0)) + 1, 2)
+    low, high = pieces.extremes.min_slope, pieces.extremes.max_slope
+    return Run(pieces.edges[: count + 1], pieces.coefficients[:terms, :count].T, low[:count], high[:count])
+
+
+class Tables:
+    """The tables of one barrier that a run has needed so far, so that its blocks share them.
+
+    A table depends on its number alone, whichever block asks first. A pickled copy starts empty.
+    """
+
+    def __init__(self, length: float, bounded: bool) -> None:
+        self.length, self.bounded = length, bounded
+        self._editions: dict[int, Edition] = {}
+
+    def __reduce__(self) -> tuple[type, tuple[float, bool]]:
+        return Tables, (self.length, self.bounded)
+
+    def get(self, number: int, barrier: Barrier, level: Callable[[Values], Values] | None) -> Edition:
+        if number not in self._editions:
+            how = Tabulation(barrier, level, self.length, self.bounded)
+            self._editions[number] = how.after(self._editions[number - 1], number) if number else how.first()
+        return self._editions[number]
