@@ -179,18 +179,21 @@ class BrownianCorridorLaw(StraightLaw):
         lower, below, above = 1 - upper, self.below / width, self.above / width
         gap, other = upper * above + lower * below, upper * below + lower * above
         if not (np.any(self.lower_slope) or np.any(self.upper_slope)):
-            return Exit(gap, other, (upper - lower) * self.drift * width, 0.0)
-        speed = upper * (self.drift - self.upper_slope) + lower * (self.lower_slope - self.drift)
-        return Exit(gap, other, speed * width, (self.lower_slope - self.upper_slope) * width)
+            speed = (upper - lower) * self.drift * width
+            return Exit(gap, other, speed, -speed, 0.0)
+        down, up, closing = self._speeds(width)
+        return Exit(gap, other, upper * up + lower * down, upper * down + lower * up, closing)
+
+    def _speeds(self, width: Values) -> tuple[Values, Values, Values]:
+        """The rates at which the mean path nears the lower and the upper line, and their sum."""
+        lower, upper = self.lower_slope, self.upper_slope
+        return (lower - self.drift) * width, (self.drift - upper) * width, (lower - upper) * width
 
     @cached_property
     def _exits(self) -> dict[int, Exit]:
         width = np.add(self.below, self.above)
-        below, above, closing = self.below / width, self.above / width, self.lower_slope - self.upper_slope
-        return {
-            -1: Exit(below, above, (self.lower_slope - self.drift) * width, closing * width),
-            1: Exit(above, below, (self.drift - self.upper_slope) * width, closing * width),
-        }
+        below, above, (down, up, closing) = self.below / width, self.above / width, self._speeds(width)
+        return {-1: Exit(below, above, down, up, closing), 1: Exit(above, below, up, down, closing)}
 
     def _log_chance(self, side: int) -> Values:
         if side:
@@ -217,21 +220,22 @@ class BrownianCorridorLaw(StraightLaw):
         t = t / unit
         if quantity == "pdf":
             logs = way.log_pdf(t) - np.log(unit)
-            return logs, _errors(logs, quantity, way.gap, way.speed, t)
-        logs = way.log_cdf(t) if quantity == "cdf" else way.log_sf(t)
-        return logs, _errors(logs, quantity, way.gap, way.speed, t) + _SERIES_ERROR * (1 + np.abs(logs))
+            return logs, _errors(logs, quantity, way.gap, way.speed, t) + way.rounding(t)
+        logs, errors = (way.log_cdf(t), 0.0) if quantity == "cdf" else (way.log_sf(t), way.rounding(t))
+        errors = errors + _SERIES_ERROR * (1 + np.abs(logs))
+        return logs, errors + _errors(logs, quantity, way.gap, way.speed, t)
 
     def _laplace(self, s: Array, side: int) -> Array:
         # The density depends on the speed only through exp(gap speed - speed**2 t / 2).
         way = self._exits[side]
         gain = _hastened(way.speed, s * (self.below + self.above) ** 2)
-        toward = attrs.evolve(way, speed=np.abs(way.speed))
-        faster = attrs.evolve(way, speed=toward.speed + gain)
+        toward = way.at_speed(np.abs(way.speed))
+        faster = toward.at_speed(toward.speed + gain)
         return np.exp(faster.log_chance - toward.log_chance - way.gap * gain)
 
     def _moments(self, side: int) -> tuple[Values, Values]:
         way, unit = self._exits[side], (self.below + self.above) ** 2
-        mean, variance = moments(way).reshape(2, *np.shape(way.gap + way.speed + way.closing))
+        mean, variance = moments(way).reshape(2, *way.shape)
         return mean * unit, variance * unit * unit
 
     def _end(self) -> Values:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 import scipy
 
@@ -24,7 +26,7 @@ _BLOCK = 16_384
 
 def moments(way: Exit) -> Array:
     """The rows mean and variance, with a column for each corridor; NaN where they are not resolved."""
-    count = np.size(way.gap + way.speed + way.closing)
+    count = math.prod(way.shape)
     if not np.any(way.closing):
         return np.array(_parallel(way)).reshape(2, count)
     out = np.full((2, count), np.nan)

@@ -22,17 +22,26 @@ def log_pdf(gap: Values, speed: Values, t: Values) -> Array:
 
 def log_tails(gap: Values, speed: Values, t: Values) -> tuple[Array, Array]:
     """The logs of the chances of a hit before and after the finite time `t`, for a speed >= 0."""
-    # How far the mean path is past the line, and how much further past its mirror image.
+    lead = speed * t - gap
+    late, scaled = small_tail(gap, lead, t)
+    tail = np.log(scaled) - lead * (lead / t) / 2
+    rest = np.log1p(-np.exp(tail))
+    return np.where(late, rest, tail), np.where(late, tail, rest)
+
+
+def small_tail(gap: Values, lead: Values, t: Values) -> tuple[Array, Array]:
+    """Whether the tail that does not cancel is the one after `t`, and its chance times exp(lead**2 / (2 t)).
+
+    `lead` is how far the mean path is past the line.
+    """
     root = np.sqrt(t) * np.sqrt(2)
-    past, further = np.broadcast_arrays(np.atleast_1d((speed * t - gap) / root), 2 * gap / root)
+    past, further = np.broadcast_arrays(np.atleast_1d(lead / root), 2 * gap / root)
     direct, mirror = scipy.special.erfcx(np.abs(past)), scipy.special.erfcx(past + further)
     late = past >= 0
     terms = np.where(late, direct - mirror, direct + mirror)
     if np.any(close := further < _CANCELS * np.maximum(past, 1.0)):
         terms[close] = _fall_of_erfcx(past[close], further[close])
-    tail, late = np.log(terms / 2) - past * past, late | close
-    rest = np.log1p(-np.exp(tail))
-    return np.where(late, rest, tail), np.where(late, tail, rest)
+    return late | close, terms / 2
 
 
 def rounding(quantity: str, gap: Values, speed: Values, t: Values) -> Array:

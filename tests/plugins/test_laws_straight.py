@@ -96,6 +96,27 @@ def test_random_corridors_as_one_array_and_one_by_one(seed):
     assert_allclose([logs(*row) for row in rows], exact, rtol=1e-11, atol=1e-11)
 
 
+@pytest.mark.parametrize("slope", [1e3, 1e7])
+def test_a_line_that_sweeps_onto_a_start_beside_the_other(slope):
+    law = hs.law(*corridor(0.0, 1e-4, 7.0, 0.0, -slope))
+    with mp.workdps(60):
+        for t in np.array([7 - 1e-3, 7 + 5e-5]) / slope:
+            exact = exits(mp.mpf(7), mp.mpf(1e-4), mp.mpf(slope), mp.mpf(slope), mp.mpf(t))
+            values, errors = law.with_errors(t, 1)
+            assert np.all(abs(values - [*map(float, exact)]) <= errors)
+            assert np.all(errors < 1e-7 * values)
+
+
+def test_the_chances_add_up_at_all_scales():
+    rng = np.random.default_rng(1)
+    sizes = 10 ** rng.uniform(-12, 12, (5, 5000))
+    sizes[[0, 3, 4]] *= rng.choice([-1, 0, 1], (3, 5000))
+    law = hs.law(*corridor(*sizes))
+    assert_allclose(
+        np.exp([law.logcdf(inf, -1), law.logcdf(inf, 1), law.logsf(inf)]).sum(axis=0), 1, rtol=1e-11
+    )
+
+
 def test_logs_where_the_values_underflow():
     law = hs.law(BrownianMotion(1.0, x0=1.5), Corridor(0.0, 3.0))
     t, rate = np.array([700.0, 1e6, 1e100]), (1 + np.pi**2 / 9) / 2
