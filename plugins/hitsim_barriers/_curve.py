@@ -16,6 +16,9 @@ ROUNDING = 1e-13
 """A function may pass a bound by this share of it, as one that tends to the bound does."""
 NEVER_CONSTANT = 1e-300
 """Added to `max_slope`: the engine would trust a slope of exactly zero, and not look at `func` again."""
+CLEARLY = 1.01
+"""A ratio that rounding cannot explain."""
+_EARLY_TIMES = np.array([0.0, 2.0**-60, 2.0**-40])
 
 
 def _pair(bounds: Any) -> tuple[float, float] | None:
@@ -36,6 +39,15 @@ def _pair(bounds: Any) -> tuple[float, float] | None:
 def _times_to_test_bounds() -> Array:
     """From 1e-9 to 1e9, each about 0.3% later than the last."""
     return np.append(0.0, np.exp2(np.arange(-30, 30, 1 / 256)))
+
+
+def _outruns_noise(sample: Sampler) -> bool:
+    """Whether the function leaves its start faster than sqrt(t), as no diffusion does."""
+    with np.errstate(all="ignore"):
+        values = sample(_EARLY_TIMES)
+        rise = np.abs(values[1:] - values[0])
+        pace = rise / np.sqrt(_EARLY_TIMES[1:])
+    return bool(rise[0] > ROUNDING * abs(values[0]) and pace[0] > CLEARLY * pace[1])
 
 
 @attrs.frozen(init=False)
@@ -127,7 +139,11 @@ class Curve(Barrier):
                 times = _times_to_test_bounds()
                 with np.errstate(all="ignore"):
                     self._check_bounds(times, Sampler(self.func)(times))
-            self._first_slopes.value = self._glance(0.0)
+            first = self._glance(0.0)
+            if not self._declared and _outruns_noise(Sampler(self.func)):
+                # A start on this curve is no hit, and only infinite slopes tell the engine so.
+                first = attrs.evolve(first, min_slope=-np.inf, max_slope=np.inf)
+            self._first_slopes.value = first
         # Copies share the cache, but may each have their own max_slope.
         return self._within_max_slope(np.inf) if self._declared else self._first_slopes.value
 

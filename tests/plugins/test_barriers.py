@@ -56,6 +56,13 @@ def test_an_infinitely_steep_start_takes_few_steps():
     assert result.steps.mean() < 15
 
 
+def test_a_start_on_a_curve_is_a_hit_unless_the_curve_outruns_the_noise():
+    assert not walk(BROWNIAN, hs.Curve(lambda t: 3 * np.sqrt(t)), 5).times.any()
+    with pytest.raises(hs.UnsupportedError, match="shift it"):
+        walk(BROWNIAN, hs.Curve(lambda t: t**0.35), 5, horizon=1)
+    assert walk(hs.BrownianMotion(1, x0=-0.1), hs.Curve(lambda t: t**0.35), 5).times.all()
+
+
 def test_corners_give_the_law_of_the_same_table():
     times, values = [0, 0.5, 1], [1.0, 0.5, 1.5]
     curve = hs.Curve(interp1d(times, values))
