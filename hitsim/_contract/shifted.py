@@ -65,6 +65,9 @@ class _ShiftedRegion(Region):
     def project(self, t: Values, x: Array) -> Array:
         return self.region.project(t + self.offset, x)
 
+    def inner_shape(self, t: Values, x: Array) -> Region | None:
+        return self.region.inner_shape(t + self.offset, x)
+
 
 @attrs.frozen
 class _Restarted(Around):

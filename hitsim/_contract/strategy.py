@@ -13,6 +13,7 @@ from hitsim._contract.boundary import Barrier
 from hitsim._contract.parameters import Array, Values, pick
 from hitsim._contract.problem import Problem
 from hitsim._contract.process import Process
+from hitsim._contract.region import Region
 
 
 @attrs.frozen(eq=False)
@@ -52,6 +53,7 @@ class Room:
         process: The process, with one parameter set for each walker.
         constant: Whether the boundary is made of barriers that never move.
         absorbing: Whether zero absorbs in dimensions between 0 and 2, as in `Motion`.
+        region: The region itself, for a strategy in space that is not `canonical`; otherwise None.
     """
 
     position: Array
@@ -65,6 +67,7 @@ class Room:
     process: Process
     constant: bool = False
     absorbing: bool = False
+    region: Region | None = None
 
     @property
     def walls(self) -> tuple[Wall, ...]:
@@ -80,7 +83,7 @@ class Room:
             )
             for wall in (self.lower, self.upper)
         )
-        names = ("position", "dim", "duration", "tol", "memory", "time", "process")
+        names = ("position", "dim", "duration", "tol", "memory", "time", "process", "region")
         arrays = {name: pick(getattr(self, name), index) for name in names}
         return attrs.evolve(self, lower=lower, upper=upper, **arrays)
 

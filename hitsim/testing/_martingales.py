@@ -33,7 +33,7 @@ def free(problem: Problem, t: Values, y: Values) -> tuple[Values, Values]:
     motion = problem.motion
     assert motion is not None
     if problem.spatial:
-        return t, y
+        return t, y - motion.drift * np.asarray(t)[..., None]
     # Later than this, each martingale that is used with no horizon has died away.
     growth = np.minimum(motion.reversion * t, 150.0)
     return t * exprel(2 * growth), y * np.exp(growth) - motion.drift * t * exprel(growth)

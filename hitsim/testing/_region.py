@@ -9,6 +9,8 @@ from hitsim._contract.parameters import Array
 from hitsim._contract.region import Region
 from hitsim.testing._objects import require
 
+HOPS_IN_A_SHAPE = 8
+
 
 def hop_across(region: Region, x0: Array, horizon: float, rng: np.random.Generator) -> None:
     """Hop across the balls that `gap` and `speed` promise, in turn at random and toward the edge."""
@@ -42,6 +44,7 @@ def hop_across(region: Region, x0: Array, horizon: float, rng: np.random.Generat
             ),
         )
         t, x, gap = t + wait, there, new
+        _inner_shape(region, t, x, first, horizon, rng)
         if (arrived := gap < 1e-7 * first).any():
             edge = region.project(t[arrived], x[arrived])
             require(
@@ -54,3 +57,26 @@ def hop_across(region: Region, x0: Array, horizon: float, rng: np.random.Generat
                 np.where(arrived[:, None], x0, x),
                 np.where(arrived, first, gap),
             )
+
+
+def _inner_shape(
+    region: Region, t: Array, x: Array, length: float, horizon: float, rng: np.random.Generator
+) -> None:
+    """Hop from the points toward the edge of their inner shapes, and test that the region is there too."""
+    shape = region.inner_shape(t, x)
+    if shape is None:
+        return
+    require(isinstance(shape, Region), f"inner_shape must give a Ball, a Box or None, not {shape!r:.80}")
+    direction = rng.standard_normal(x.shape)
+    direction /= np.linalg.norm(direction, axis=1, keepdims=True)
+    there = x
+    for _ in range(HOPS_IN_A_SHAPE):
+        there = there + np.clip(shape.gap(t, there), 0.0, length)[:, None] * direction
+    later = np.minimum(t + 10 ** rng.uniform(-6, 1, len(t)), horizon)
+    rounding = 1e3 * EPS * (length + np.abs(there).max(axis=1))
+    k = np.argmin(inside := (region.gap(later, there) > -rounding) | (shape.gap(t, x) <= 0))
+    require(
+        inside,
+        f"the inner_shape of {x[k]} at t={t[k]:.6g} reaches {there[k]}, which is outside the region at "
+        f"t={later[k]:.6g}. Give a smaller shape, which stays inside for ever",
+    )

@@ -3,8 +3,9 @@
 import hitsim
 from hitsim_domains._motion import BrownianMotionND
 from hitsim_domains._regions import Ball, Box, Domain
+from hitsim_domains._strategy import ShapeExit
 
-__all__ = ["Ball", "Box", "BrownianMotionND", "Domain"]
+__all__ = ["Ball", "Box", "BrownianMotionND", "Domain", "ShapeExit"]
 
 
 @hitsim.hookimpl
@@ -15,6 +16,11 @@ def hitsim_processes() -> list[type[hitsim.Process]]:
 @hitsim.hookimpl
 def hitsim_boundaries() -> list[type[hitsim.Boundary]]:
     return [Ball, Box, Domain]
+
+
+@hitsim.hookimpl
+def hitsim_strategies() -> list[type[hitsim.StepStrategy]]:
+    return [ShapeExit]
 
 
 # `hitsim` exports these, so they show and pickle under its name.

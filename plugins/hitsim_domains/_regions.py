@@ -18,8 +18,12 @@ def _check_axes(name: str, point: Values, x: Array) -> None:
         )
 
 
-def _norm(x: Array) -> Array:
-    return np.sqrt(np.einsum("...i,...i->...", x, x))
+def dot(x: Array, y: Array) -> Array:
+    return np.einsum("...i,...i->...", x, y)
+
+
+def norm(x: Array) -> Array:
+    return np.sqrt(dot(x, x))
 
 
 @attrs.frozen
@@ -31,11 +35,14 @@ class Ball(Region):
 
     def gap(self, t: Values, x: Array) -> Array:
         _check_axes("Ball's center", self.center, x)
-        return self.radius - _norm(x - self.center)
+        return self.radius - norm(x - self.center)
 
     def project(self, t: Values, x: Array) -> Array:
         offset = x - self.center
-        return self.center + offset * (self.radius / _norm(offset))[..., None]
+        return self.center + offset * (self.radius / norm(offset))[..., None]
+
+    def inner_shape(self, t: Values, x: Array) -> Region:
+        return self
 
 
 @attrs.frozen
@@ -65,6 +72,9 @@ class Box(Region):
         below, above = x - self.low, self.high - x
         axis = np.minimum(below, above).argmin(axis=-1)[..., None]
         return np.where(np.arange(x.shape[-1]) == axis, np.where(below < above, self.low, self.high), x)
+
+    def inner_shape(self, t: Values, x: Array) -> Region:
+        return self
 
 
 @attrs.frozen

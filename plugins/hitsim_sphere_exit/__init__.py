@@ -39,6 +39,7 @@ class SphereExit(StepStrategy):
     """Brownian motion out of the largest moving sphere that fits: its radius is an image curve."""
 
     name = "sphere-exit"
+    understands = frozenset({"drift in space"})
 
     def refusal(self, problem: Problem) -> str | None:
         dim = problem.motion.dim if problem.motion else None
