@@ -34,7 +34,7 @@ def broadcasting(setup: Setup) -> None:
     )
     shifts = np.linspace(0.01, 0.2, 7)
     methods: dict[str, Method] = {
-        "the drift of coefficients": lambda p, t, x: p.coefficients(t, x)[0],
+        "the drift of coefficients": lambda p, t, x: _for_each_point(p.coefficients(t, x)[0], x),
         "the diffusion of coefficients": lambda p, t, x: p.coefficients(t, x)[1],
     }
     x = np.add.outer(shifts, process.x0)
@@ -44,10 +44,15 @@ def broadcasting(setup: Setup) -> None:
         methods |= {
             "to_canonical": lambda p, t, x: p.to_canonical(x),
             "stretch": lambda p, t, x: np.add(*p.stretch(x, x)),
-            "motion": lambda p, t, x: _digest(p.motion()),
+            "motion": lambda p, t, x: _for_each_point(_digest(p.motion()), x),
         }
         vectorised(process, {"from_canonical": lambda p, t, y: p.from_canonical(y)}, shifts, y)
     vectorised(process, methods, np.minimum(shifts, setup.horizon), x)
+
+
+def _for_each_point(drift: Values, x: Array) -> Values:
+    """In space a drift may be one vector that all the points share."""
+    return np.broadcast_to(drift, x.shape) if x.ndim > 1 and np.shape(drift) == x.shape[1:] else drift
 
 
 def _digest(motion: Motion) -> Values:
@@ -63,7 +68,7 @@ def equation(setup: Setup) -> None:
         require([np.isfinite(each).all() for each in values], "coefficients must be finite at t=0 and x0")
         return
     if is_vector(process, "x0"):
-        _equation_in_space(process, setup.generator())
+        _equation_in_space(process, motion, setup.generator())
         return
     coordinate = Coordinate(process, motion)
     y, x = _points(process, motion)
@@ -160,18 +165,23 @@ def _advice(motion: Motion, y: Array, implied: Array, allowed: Array) -> str:
     )
 
 
-def _equation_in_space(process: Process, rng: np.random.Generator) -> None:
+def _equation_in_space(process: Process, motion: Motion, rng: np.random.Generator) -> None:
     x = process.x0 + rng.standard_normal((64, len(process.x0))) * np.geomspace(1e-2, 1e2, 64)[:, None]
     drift, noise = process.coefficients(rng.random(64), x)
     y = process.to_canonical(x)
     require(
-        np.all(drift == 0) and np.ptp(noise) == 0,
-        "a process in space is canonical only with no drift and constant noise. Return None from motion()",
+        not np.ptp(np.broadcast_to(drift, x.shape), axis=0).any() and np.ptp(noise) == 0,
+        "a process in space is canonical only with a constant drift and noise. Return None from motion()",
     )
     moved, mapped = (np.linalg.norm(np.diff(each, axis=0), axis=1) for each in (x, y))
     require(
         np.allclose(mapped * np.abs(np.max(noise)), moved, rtol=ACCURACY, atol=0),
         "to_canonical must divide every distance by the diffusion coefficient, and does not",
+    )
+    implied = process.to_canonical(x + drift) - y
+    require(
+        np.linalg.norm(implied - motion.drift, axis=1) <= ACCURACY * np.linalg.norm(implied, axis=1),
+        f"motion() gives the drift {motion.drift}, but coefficients and to_canonical give {implied[0]}",
     )
     require(
         np.linalg.norm(process.from_canonical(y) - x, axis=1) <= ACCURACY * np.linalg.norm(x, axis=1),

@@ -76,8 +76,9 @@ def ball_step(rng: np.random.Generator, room: Room, ball: Ball, offset: Array, d
         duration = np.minimum(duration, lasts)
 
     flight = Flight.draw(rng, rest, squared_height * (np.e / rest), count)
-    planes = {"lower": Wall(inside + plane, -speed), "upper": Wall(reach, speed)}
-    slab = attrs.evolve(room, position=np.zeros(count), duration=np.minimum(flight.time, duration), **planes)
+    duration = np.minimum(flight.time, duration)
+    behind, ahead = Wall(inside + plane, -speed), Wall(reach, speed)
+    slab = attrs.evolve(room, position=np.zeros(count), duration=duration, lower=behind, upper=ahead)
     along = Tangent().step(rng, slab)
 
     move = rng.standard_normal(offset.shape)
@@ -102,7 +103,10 @@ def box_step(rng: np.random.Generator, room: Room, box: Box) -> Step:
     equation, x = Coefficients.of(room), room.position
     sigma = _column(equation.sigma)
     speed = 0.0 if equation.drift is None else (equation.drift / sigma).ravel()
-    lower, upper = Wall(((x - box.low) / sigma).ravel(), -speed), Wall(((box.high - x) / sigma).ravel(), speed)
+    lower, upper = (
+        Wall(((x - box.low) / sigma).ravel(), -speed),
+        Wall(((box.high - x) / sigma).ravel(), speed),
+    )
     times, is_upper = corridor_exit(rng, lower, upper)
     first = times.reshape(x.shape).argmin(axis=1) + x.shape[1] * np.arange(len(x))
     elapsed = np.minimum(times.take(first), room.duration)
@@ -112,8 +116,8 @@ def box_step(rng: np.random.Generator, room: Room, box: Box) -> Step:
     stays = np.repeat((elapsed > 0) & (elapsed < np.inf), x.shape[1])
     stays[exits] = False
     index, move = np.flatnonzero(stays), np.zeros(x.size)
-    walls = (Wall(wall.gap.take(index), pick(wall.speed, index)) for wall in (lower, upper))
-    move[index] = killed_move(rng, *walls, elapsed.take(index // x.shape[1]))
+    lower, upper = (Wall(wall.gap.take(index), pick(wall.speed, index)) for wall in (lower, upper))
+    move[index] = killed_move(rng, lower, upper, elapsed.take(index // x.shape[1]))
     position = np.clip(equation.drifted(x + sigma * move.reshape(x.shape), elapsed), box.low, box.high)
     low, high = (np.broadcast_to(corner, x.shape).flat[exits] for corner in (box.low, box.high))
     position.flat[exits] = np.where(is_upper.take(exits), high, low)

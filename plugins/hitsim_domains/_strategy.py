@@ -57,8 +57,7 @@ def _in_ball(rng: np.random.Generator, room: Room, ball: Ball) -> Step:
 
 
 def _in_box(rng: np.random.Generator, room: Room, box: Box) -> Step:
-    inside = np.True_ if box is room.region else box.gap(room.time, room.position) > 0
-    if inside.all():
+    if box is room.region or (inside := box.gap(room.time, room.position) > 0).all():
         return box_step(rng, room, box)
     return _or_sphere(rng, room, inside, lambda part, index: box_step(rng, part, pick(box, index)))
 

@@ -82,7 +82,7 @@ def test_functions_of_time(typed, clean, size):
 def test_functions_of_a_point(typed, size):
     a, b = (
         times(hs.BrownianMotionND([0.1, 0]), region, size, tol=1e-3)
-        for region in (hs.Domain(typed), hs.Ball(1))
+        for region in (hs.Domain(typed), hs.Domain(lambda x: hs.Ball(1).gap(0.0, x)))
     )
     assert a == pytest.approx(b, rel=1e-6)
 

@@ -100,7 +100,7 @@ def test_an_escape_from_an_open_box():
 
 
 @pytest.mark.parametrize("strategy", ["shape-exit", "sphere-exit"])
-@pytest.mark.parametrize("kind", [hs.Ball, lambda size: hs.Box(-size[:, None], size[:, None] + np.ones(3))])
+@pytest.mark.parametrize("kind", [hs.Ball, lambda size: hs.Box(-1, np.outer(size, [1, 2, 3]))])
 def test_parameters_and_a_horizon_for_each_sample(kind, strategy):
     rng, n = np.random.default_rng(1), 20_000
     drift = rng.normal(0, 2, (n, 3)) * (rng.random((n, 1)) < 0.8) + [1, 0, 0] * (rng.random((n, 1)) < 0.5)
@@ -134,6 +134,16 @@ def test_the_strategy_and_the_drift_pass_the_public_checks():
     check_process(hs.BrownianMotionND([0.0, 0.1], 0.7, [1.0, -2.0]), size=1_000)
 
 
+def test_a_motion_with_the_wrong_drift_fails_the_check():
+    @attrs.frozen
+    class Unscaled(hs.BrownianMotionND):
+        def motion(self):
+            return hs.Motion(drift=self.drift)
+
+    with pytest.raises(AssertionError, match="gives the drift"):
+        check_process(Unscaled([0.0, 0.1], 0.7, drift=[1.0, -2.0]), size=1_000)
+
+
 def test_a_subclass_with_another_edge_inherits_no_inner_shape():
     @attrs.frozen
     class Half(hs.Ball):
@@ -157,7 +167,10 @@ def test_a_strategy_that_knows_no_drift_is_not_offered_one():
 def test_a_drift_that_changes():
     process = hs.BrownianMotionND([0.0, 0.0], drift=hs.Schedule([0.2], [[2.0, 0.0], [0.0, -3.0]]))
     result = walk(process, hs.Ball(1), 20_000)
-    assert result.strategy == "shape-exit"
+    before = np.minimum(result.times, 0.2)
+    assert result.strategy == "shape-exit" and result.steps.mean() < 30
+    assert_mean(result.positions[:, 0] - 2 * before, 0)
+    assert_mean(result.positions[:, 1] + 3 * (result.times - before), 0)
 
 
 def test_a_subclass_keeps_the_places_of_its_own_fields():
