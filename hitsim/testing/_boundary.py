@@ -40,6 +40,10 @@ def broadcasting(setup: Setup) -> None:
     for number, barrier in enumerate(barriers):
         slopes = barrier.slopes(np.float64(0.0), np.float64(1.0))
         require(isinstance(slopes, Slopes), f"slopes must give a hitsim.Slopes, not {slopes!r:.80}")
+        try:
+            barrier.slopes(t[-1], np.float64(1.0))
+        except ValueError:
+            continue  # The barrier objects to that time, not to arrays, and the `bounds` check says so.
         methods = {"at": partial(_at, number)}
         for name in ("min_slope", "max_slope", "until"):
             methods[f"the {name} of slopes"] = partial(_slope, number, name)
