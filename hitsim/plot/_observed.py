@@ -27,6 +27,8 @@ from hitsim.plot._overlay import Overlay
 _FEW = 500
 """With no more hits than this, the axis holds them all."""
 
+_FEWEST_BINS, _MOST_BINS = 10, 100
+
 _GRID, _MOST_JUMPS = 400, 2000
 """A survival curve is drawn on a grid, and at its jumps up to more than the eye can tell apart."""
 
@@ -70,9 +72,16 @@ class Observed:
 
     def edges(self, span: Span, bins: int | None) -> Array:
         if bins is None:
-            # Rice's rule.
-            bins = int(np.clip(2 * np.count_nonzero(self.hit) ** (1 / 3), 10, 100))
+            bins = self._bins(span)
         return span.grid(whole_number(bins, "bins", 1) + 1)
+
+    def _bins(self, span: Span) -> int:
+        """By Rice's rule; or by Freedman and Diaconis's, if the hits crowd into a part of the span."""
+        times = self.times[(self.times > span.start) & (self.times <= span.end)]
+        count = 2 * times.size ** (1 / 3)
+        if times.size and (middle_half := span.widths(np.quantile(times, [0.25, 0.75]))[0]):
+            count = max(count, count / 4 * span.widths(span.grid(2))[0] / middle_half)
+        return int(np.clip(count, _FEWEST_BINS, _MOST_BINS))
 
     def histogram(self, ax: Axes, span: Span, sides: list[int], edges: Array, law: Overlay | None) -> None:
         for side in sides or [EITHER]:
