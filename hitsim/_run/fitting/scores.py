@@ -6,6 +6,8 @@ the model for each parameter gives a whole Newton step.
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import attrs
 import numpy as np
 
@@ -37,10 +39,10 @@ class Scores:
     steps: Array
     next_steps: Array
 
-    def covariance(self) -> Array:
-        """The covariance of the gradient, which estimates the negative Hessian."""
-        centred = self.slopes - self.slopes.mean(axis=1, keepdims=True)
-        return centred @ centred.T
+    @cached_property
+    def centred(self) -> Array:
+        """The slopes, less their mean over the trials."""
+        return self.slopes - self.slopes.mean(axis=1, keepdims=True)
 
 
 def scores(likelihood: Likelihood, point: Point, steps: Array | None = None) -> Scores:

@@ -21,6 +21,9 @@ _INVOLVED = 1e-2
 _STEP, _SHORTEST_STEP = 0.05, 0.005
 """A second difference's step, in standard errors. Longer ones leave a curved valley; shorter ones blur."""
 
+_NEWTON_STEPS, _SETTLED = 3, 2e-5
+"""The Hessian is measured again after a step that gains more. In a curved valley it changes fast."""
+
 _NEAR_BOUND = 0.3
 """An estimate is tried on a bound that is within this many of its standard errors, with the others fixed."""
 
@@ -51,19 +54,13 @@ def uncertainty(likelihood: Likelihood, point: Point, smooth: bool) -> Uncertain
     slopes = (forward.slopes + scores(likelihood, point, -forward.steps).slopes) / 2
     unidentified = _dependent(slopes)
     axes = _axes(slopes * ~on_bound[:, None])
-    derivatives = _derivatives(likelihood, point, axes) if smooth else None
-    if derivatives is None:
-        covariance = axes.T @ axes
-    else:
-        gradient, curvature = derivatives
-        covariance = axes.T @ np.linalg.solve(curvature, axes)
-        newton = likelihood.at(point.x + np.linalg.solve(curvature, gradient) @ axes)
-        point = max(point, newton, key=lambda each: each.total)
+    point, curvature = _refined(likelihood, point, axes) if smooth else (point, None)
+    covariance = axes.T @ (axes if curvature is None else np.linalg.solve(curvature, axes))
     covariance = (covariance + covariance.T) / 2
     unknown = on_bound | unidentified
     covariance[unknown] = covariance[:, unknown] = np.nan
     covariance[unidentified, unidentified] = np.inf
-    return Uncertainty(point, covariance, on_bound & ~unidentified, unidentified, derivatives is not None)
+    return Uncertainty(point, covariance, on_bound & ~unidentified, unidentified, curvature is not None)
 
 
 def _onto_bounds(likelihood: Likelihood, point: Point, found: Scores) -> tuple[Point, Array]:
@@ -104,6 +101,20 @@ def _axes(slopes: Array) -> Array:
     lengths, sizes, weights = _decomposed(slopes)
     kept = sizes >= _DEPENDENT
     return weights[kept] / sizes[kept, None] / lengths
+
+
+def _refined(likelihood: Likelihood, point: Point, axes: Array) -> tuple[Point, Array | None]:
+    """The maximum by Newton's method, and the negative Hessian along the axes, if it can be measured."""
+    curvature = None
+    for _ in range(_NEWTON_STEPS):
+        if (derivatives := _derivatives(likelihood, point, axes)) is None:
+            break
+        (gradient, curvature), before = derivatives, point.total
+        newton = likelihood.at(point.x + np.linalg.solve(curvature, gradient) @ axes)
+        point = max(point, newton, key=lambda each: each.total)
+        if point.total - before < _SETTLED:
+            break
+    return point, curvature
 
 
 def _derivatives(likelihood: Likelihood, point: Point, axes: Array) -> tuple[Array, Array] | None:
