@@ -89,4 +89,5 @@ class _Proposer:
         time = passage_time(rng, gap, np.abs(self.speeds.take(wall)))
         pace = width * (ROUNDING * width / time - self.closing.take(index))
         chance = first_chance(gap / width, self.gaps.take(other) / width, pace)
-        return np.copysign(time, toward), rng.random(len(index)) < chance
+        # The chance is NaN only for a hit so soon that its time underflows, and that hit is the first.
+        return np.copysign(time, toward), ~(rng.random(len(index)) >= chance)

@@ -148,6 +148,11 @@ def test_lines_that_meet_with_noise_below_rounding():
     exact.assert_mean(upper, 0.5)
 
 
+def test_a_hit_whose_time_underflows():
+    times, upper = corridor_exit(np.random.default_rng(7), *walls(1e-300, 1e100, 0, 0, 1000))
+    assert not times.any() and not upper.any()
+
+
 def test_a_survival_beyond_rounding_still_ends_between_the_walls():
     for case in [(1e-30, 1, 0, 0, 1.0), (1, 1, 0, 0, 1e4), (1, np.inf, 60, 0, 1.0)]:
         below, above, speed, _, time = case
