@@ -15,11 +15,11 @@ MOST_SETS = 256
 FEW_SETS, SAMPLES_A_SET = 32, 500
 """With no motion, the rival is the Euler scheme. It is left more sets than this, with fewer samples each."""
 
-FORMULA_TABLE, TRANSFORM_TABLE, SOLVED_TABLE = 6e5, 4e6, 3e7
+FORMULA_TABLE, TRANSFORM_TABLE, SOLVED_TABLE = 1e6, 6e6, 3e7
 """The set-up of a table from a formula, from a Laplace transform, and from a solved equation."""
 DRAW, SORTED_DRAW = 3.0, 12.0
 """A sample from one table, and from one of several."""
-ONE_SHOT, WALK, MOVING_WALK = 15.0, 100.0, 200.0
+ONE_SHOT, WALK, MOVING_WALK = 17.0, 100.0, 200.0
 """A sample by the strategy that would serve otherwise."""
 RELAXATION, LAST_WALKERS = 30.0, 2e4
 """What each relaxation time of a rare event adds to a walk, and to a run however few its walks."""
@@ -59,10 +59,8 @@ def pays(problem: Problem) -> bool:
 
 def _costs(problem: Problem) -> tuple[float, float]:
     """Those of a table, and of a sample with none."""
-    if problem.features - {"breached"}:
-        return SOLVED_TABLE, MOVING_WALK
     if Lines.describes(problem):
         return FORMULA_TABLE, ONE_SHOT
-    if not problem.constant:
-        return SOLVED_TABLE, MOVING_WALK
-    return (SOLVED_TABLE if np.any(problem.horizon < np.inf) else TRANSFORM_TABLE), WALK
+    if problem.constant and "schedule" not in problem.features:
+        return TRANSFORM_TABLE, WALK
+    return SOLVED_TABLE, MOVING_WALK

@@ -11,8 +11,8 @@ from hitsim_inversion._part import Part
 from hitsim_inversion._positions import Density, integrate
 from hitsim_inversion._times import LATEST, Hits
 
-DOUBLINGS = 8
-"""How often a solver's time is doubled, in the hope that all walks have hit, before it is asked for more."""
+FURTHEST = 300
+"""Walks that are left after this many typical times may escape, and a solver is asked for their chance."""
 
 
 class Outcomes:
@@ -43,8 +43,9 @@ class Outcomes:
         guess, end = _typical_time(self.problem), min(self.horizon, float(law.support()[1]))
         last = min(self._all_hit_by(guess), end)
         lower, upper = law.with_errors(np.full(2, last), np.array([-1, 1]), only="cdf").T
-        rest, error = law.with_errors(last, only="sf")
-        self.accuracy.require(np.array([lower[1], upper[1], error]))
+        self._require(np.maximum(lower[1], upper[1]), last)
+        # Only the law can say that a hit is sure, and rounding must not let a sure hit escape.
+        rest = 1 - lower[0] - upper[0] if last < np.inf else law.with_errors(last, only="sf")[0]
         below, above = (self._hits(*each, guess, last, end) for each in ((-1, lower), (1, upper)))
         if rest <= (self.accuracy.fit if last < np.inf else LEAST):
             between = []
@@ -54,16 +55,24 @@ class Outcomes:
             between = [Part.point(0, np.inf, x0, rest)]
         return [*below, *between, *(part.reversed() for part in reversed(above))]
 
+    def _require(self, error: float, t: float) -> None:
+        """Refuse unless the law is accurate at `t`, with the law's own reason if it has one."""
+        if not self.accuracy.allows(error):
+            self.law.cdf(t)
+            self.accuracy.require(error)
+
     def _all_hit_by(self, guess: float) -> float:
         """A time by which a solved law has next to no mass left, so that it need not be solved further."""
-        if self.law.is_solved:
-            for t in guess * 2.0 ** np.arange(DOUBLINGS + 1):
-                if t >= self.horizon:
-                    break
-                rest, error = self.law.with_errors(t, only="sf")
-                self.accuracy.require(error)
-                if rest <= self.accuracy.fit:
-                    return float(t)
+        t, earlier, earlier_rest = guess, 0.0, 1.0
+        while self.law.is_solved and t < min(self.horizon, FURTHEST * guess):
+            rest, error = self.law.with_errors(t, only="sf")
+            if rest <= self.accuracy.fit or error == np.inf:
+                self._require(error, t)
+                return t
+            # Double the time, unless the present rate of decay gets there sooner.
+            rate = max(np.log(earlier_rest / rest), LEAST) / (t - earlier)
+            ahead = np.clip(np.log(2 * rest / self.accuracy.fit) / rate, t / 16, t)
+            t, earlier, earlier_rest = float(t + ahead), t, rest
         return np.inf
 
     def _hits(self, side: int, total: Array, guess: float, last: float, end: float) -> list[Part]:
@@ -81,8 +90,8 @@ class Outcomes:
 
         afters = self.law.with_errors(atoms, side, only="cdf")[0] if len(atoms) else atoms
         parts, start, reached = [], 0.0, 0.0
+        # Each atom follows a stretch of hits on the barrier, and a last stretch follows them all.
         for time, jump, after in zip([*atoms, np.inf], [*chances, 0.0], [*afters, chance], strict=True):
-            # The knots at the time of an atom hold the masses before it and after it. Leave both out.
             stretch = knots.where((knots.value >= start) & (knots.value <= time))
             if len(stretch.value) and after - jump > reached:
                 value = np.clip(stretch.value, start, np.nextafter(time, 0))

@@ -27,7 +27,9 @@ class Part:
     def of(cls, side: int, time: float | None, knots: Knots, chance: float) -> Part:
         """The part of that chance, with the law's noise taken out of the masses."""
         mass = np.maximum.accumulate(np.clip(knots.mass, 0.0, chance))
-        mass[0], mass[-1] = 0.0, chance
+        # What is missing at an end goes to the nearest segment that has mass, not to a time with no barrier.
+        mass = np.where(mass == mass[-1], chance, np.where(mass == mass[0], 0.0, mass))
+        mass[0] = 0.0
         # A knot with no mass on either side is never used.
         rises = np.diff(mass, prepend=0.0, append=chance) > 0
         return cls(side, time, knots._replace(mass=mass).where(rises[1:] | rises[:-1]))

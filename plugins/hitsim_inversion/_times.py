@@ -84,9 +84,9 @@ class Hits:
                 return t[span], cdf[span]
             if t[0] < EARLIEST or t[-1] > LATEST:
                 raise UnsupportedError("its law has times beyond floating point")
-            more = 4.0 ** np.arange(1, len(t) // 2 + 2).clip(max=MOST_STRIDE)
+            more = 4.0 ** np.arange(1, min(len(t) // 2 + 1, MOST_STRIDE) + 1)
             if not early.any():
-                new = np.unique(t[0] / more)
+                new = t[0] / more[::-1]
                 t, found = np.append(new, t), np.hstack([self._progress(new), found])
             else:
                 self.accuracy.require(error[-1])
@@ -102,9 +102,8 @@ class Hits:
         if self.by_sf and over.any():
             sf, sf_error = self._tail("sf", t[over])
             over[over] = sf <= self._floor(sf_error)
-        return np.array(
-            [cdf, error, ~late & (cdf <= self._floor(error)) & (t < self.last), over | (t >= self.last)]
-        )
+        early = ~late & (cdf <= self._floor(error)) & (t < self.last)
+        return np.array([cdf, error, early, over | (t >= self.last)])
 
     def _measure(self, late: float, starts: Array, ends: Array) -> Measured:
         t = starts[:, None] + (ends - starts)[:, None] * NODES
@@ -126,8 +125,10 @@ class Hits:
         floor = self._floor(error) if self.by_sf else 2 * self.accuracy.fit
         left = self.chance - np.maximum.accumulate(knots.mass)
         last, earlier = np.count_nonzero(left >= floor) - 1, np.count_nonzero(left >= 10 * floor) - 1
-        if floor <= 10 * LEAST or not 0 <= earlier < last or np.any(self.atoms >= knots.value[earlier]):
+        if floor <= 10 * LEAST or not 0 <= earlier < last:
             return knots
+        if left[last] > 2 * floor or np.any(self.corners >= knots.value[earlier]):
+            return knots  # The tail may end abruptly.
         rate = np.log(left[earlier] / left[last]) / (knots.value[last] - knots.value[earlier])
         if not 0 < rate < np.inf:
             return knots

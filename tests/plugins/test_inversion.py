@@ -78,6 +78,30 @@ def test_no_tail_is_cut_off(process, clock):
     assert_allclose(stats.levy.sf(late), tail, rtol=1e-4, atol=2.0**-53)
 
 
+@attrs.frozen
+class Patchy(hs.Law):
+    """Uniform on [1, 2] and on [500, 501], with corners that it does not declare."""
+
+    @classmethod
+    def match(cls, problem):
+        return None
+
+    def _chances(self):
+        return 1.0, 0.0, 0.0
+
+    def _pdf(self, t, side):
+        return (stats.uniform(1).pdf(t) + stats.uniform(500).pdf(t)) / 2
+
+    def _cdf(self, t, side):
+        return (stats.uniform(1).cdf(t) + stats.uniform(500).cdf(t)) / 2
+
+
+def test_a_law_with_corners_and_a_gap(monkeypatch):
+    monkeypatch.setattr(hs, "law", lambda process, boundary: Patchy())
+    times = invert((BrownianMotion(), Level(-1)), UNIFORM).times
+    assert_allclose(times, 2 * UNIFORM + np.where(UNIFORM < 0.5, 1, 499), atol=2e-9, rtol=0)
+
+
 def test_time_and_side_agree_with_the_walk():
     def signed_times(strategy, theta, size):
         result = hs.sample(OU(2, theta, 1, 0.2), Corridor(-0.5, 1), size, rng=size, strategy=strategy)
