@@ -5,10 +5,9 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from hitsim import Coordinate, Problem, Values
+from hitsim import Problem, Values
 from hitsim_compiled._chart import Chart
 from hitsim_compiled._route import START, Moving, Route, moving_barriers
-from hitsim_compiled._tabulation import Edition, Tables
 
 CANONICAL = Chart(origin=0.0, scale=1.0)
 LEAST_STOP = 1e-150
@@ -20,38 +19,19 @@ NEAR_ZERO, SHARP_DIM = 1e-140, 1.9
 
 
 @attrs.define(eq=False)
-class Tabulated:
-    """A barrier that is read from a table, and the number of the table in use."""
-
-    moving: Moving
-    tables: Tables
-    coordinate: Coordinate | None
-    number: int = 0
-
-    def edition(self) -> Edition:
-        return self.tables.get(self.number, self.moving.bare, self.coordinate and self._level)
-
-    def _level(self, value: Values) -> Values:
-        """The canonical level. A table of it ends where the barrier leaves the state space."""
-        assert self.coordinate is not None
-        level = self.coordinate.level(value)
-        return level if self.coordinate.dim is None else np.where(level > 0, level, np.nan)
-
-
-@attrs.define(eq=False)
 class Course:
     """What a block's walkers meet.
 
     Attributes:
         rows: The values of `Walker` and `Sample` at the start, by name. Any other is zero.
         moves: The canonical sides, "lower" and "upper", on which a barrier moves.
-        curves: For such a side that is not straight, the curve.
+        curves: For such a side, the barrier if it needs a table.
         chart: What the moving barriers are followed in.
     """
 
     rows: dict[str, Values]
     moves: set[str] = attrs.field(factory=set)
-    curves: dict[str, Tabulated] = attrs.field(factory=dict)
+    curves: dict[str, Moving] = attrs.field(factory=dict)
     chart: Chart = CANONICAL
 
     @classmethod
@@ -69,7 +49,7 @@ class Course:
         }
         course = cls(rows)
         if moving := moving_barriers(problem):
-            course.chart = chart = Chart.of(coordinate) if route.charted else course.chart
+            course.chart = chart = Chart.of(coordinate) if route is Route.CHARTED else course.chart
             rows.update(
                 origin=chart.origin, scale=chart.scale, power=0.0 if chart.power is None else chart.power
             )
@@ -84,8 +64,8 @@ class Course:
                 continue
             self.moves.add(name)
             absent = sign * chart.orientation * np.inf
-            if tables := route.tables.get(moving.number):
-                self.curves[name] = Tabulated(moving, tables, None if route.charted else coordinate)
+            if moving.slope is None or route is Route.CANONICAL:
+                self.curves[name] = moving
                 rows[f"{name}.start"], rows[f"{name}.offset"] = _where(present, 0.0, absent), moving.offset
                 continue
             rows[f"{name}.slope"] = _where(present, moving.slope * chart.scale, 0.0)

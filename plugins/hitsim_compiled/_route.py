@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+import enum
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from hitsim import Barrier, Lower, Problem, Shifted, Upper, Values, pick
 from hitsim_compiled._chart import Chart
-from hitsim_compiled._tabulation import Tables
+from hitsim_laws import Lines
 
 START = np.float64(0.0)
 
@@ -54,37 +54,30 @@ def _is_shared(barrier: Barrier) -> bool:
     return pick(barrier, np.empty(0, np.intp)) is barrier
 
 
-@attrs.frozen(eq=False)
-class Route:
-    """What is settled once for all the blocks of a run.
-
-    Attributes:
-        charted: Whether the coordinate has a `Chart`. If not, each moving barrier's canonical level is
-            tabulated, a line's too.
-        tables: Those of each barrier that needs them, by its number.
-    """
-
-    charted: bool = True
-    tables: dict[int, Tables] = attrs.field(factory=dict)
+class Route(enum.Enum):
+    CHARTED = enum.auto()
+    """In a `Chart`, where lines are lines and only curves need tables."""
+    CANONICAL = enum.auto()
+    """In the canonical coordinate, which has no chart. Each moving barrier's level needs a table."""
+    NUMPY = enum.auto()
+    """Not at all, as each sample would need a table of its own."""
 
     @classmethod
-    def of(cls, problem: Problem) -> Route | None:
-        """None if each sample would need a table of its own."""
+    def of(cls, problem: Problem) -> Route:
         if problem.constant or not problem.size:
-            return cls()
+            return cls.CHARTED
         with np.errstate(all="ignore"):
             coordinate, moving = problem.coordinate, moving_barriers(problem)
-            charted = coordinate.flat or Chart.of(coordinate).matches(coordinate)
-            tabulated = [each for each in moving if each.slope is None or not charted]
-            if not all(_is_shared(each.bare) for each in tabulated):
-                return None
-            if not charted and any(np.ndim(coordinate.level(each.bare.at(START))) for each in moving):
-                return None
-            # A walker that remembers its future may go to the engine only at a time fixed beforehand.
-            bounded = coordinate.dim is None or bool(np.all(coordinate.dim >= 2))
-            return cls(charted, {each.number: Tables(_length(problem, each), bounded) for each in tabulated})
+            if coordinate.flat or Chart.of(coordinate).matches(coordinate):
+                curves = (each.bare for each in moving if each.slope is None)
+                return cls.CHARTED if all(map(_is_shared, curves)) else cls.NUMPY
+            levels = (coordinate.level(each.bare.at(START)) for each in moving)
+            shared = all(_is_shared(each.bare) for each in moving) and not any(map(np.ndim, levels))
+            return cls.CANONICAL if shared else cls.NUMPY
 
 
-def _length(problem: Problem, moving: Moving) -> float:
-    """The mean distance from a start to the barrier."""
-    return float(np.mean(np.abs(moving.barrier.at(START) - problem.process.x0)))
+def has_parting_lines(problem: Problem) -> bool:
+    """Whether it is a Brownian motion between two straight barriers that part, for some samples."""
+    if problem.constant or len(problem.sides()) != 2 or (lines := Lines.of(problem)) is None:
+        return False
+    return bool(np.any(lines.upper_slope > lines.lower_slope))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import functools
 import importlib.util
 
@@ -10,8 +9,9 @@ import attrs
 import numpy as np
 
 from hitsim import Block, BlockStrategy, Problem, StepStrategy, UnsupportedError
-from hitsim_compiled._course import Course
-from hitsim_compiled._route import Route
+from hitsim_compiled._route import Route, has_parting_lines
+from hitsim_compiled._shelf import Shelf
+from hitsim_one_shot import OneShot
 from hitsim_tangent import Tangent
 
 REMEDY = 'pip install "hitsim[fast]"'
@@ -45,7 +45,7 @@ class Compiled(BlockStrategy):
     block_size = 2**16
     understands = frozenset({"absorbing zero"})
 
-    _route: Route | None = attrs.field(default=None, init=False, eq=False, repr=False)
+    _shelf: Shelf = attrs.field(factory=Shelf, init=False, eq=False, repr=False)
 
     def refusal(self, problem: Problem) -> str | None:
         if problem.spatial:
@@ -53,25 +53,24 @@ class Compiled(BlockStrategy):
         return None if _is_installed() else f"it needs Numba: {REMEDY}"
 
     def priority(self, problem: Problem) -> float:
-        return 38.0 if Route.of(problem) else Tangent().priority(problem) - 1
+        if Route.of(problem) is Route.NUMPY:
+            return Tangent().priority(problem) - 1
+        # These take a walk here, which is no faster than the one shot of NumPy.
+        return OneShot().priority(problem) - 1 if has_parting_lines(problem) else 38.0
 
     def expected_steps(self, problem: Problem) -> float:
         return Tangent().expected_steps(problem)
 
     def prepare(self, problem: Problem) -> StepStrategy:
-        if (route := Route.of(problem)) is None:
+        if Route.of(problem) is Route.NUMPY:
             return Tangent().prepare(problem)
         if fault := _fault_of_numba():
             raise UnsupportedError(fault)
-        prepared = copy.copy(self)
-        object.__setattr__(prepared, "_route", route)
-        return prepared
+        return self
 
     def fill(self, rng: np.random.Generator, problem: Problem, block: Block) -> None:
-        if self._route is None:
-            raise UnsupportedError("Compiled is not ready for a problem: use what prepare(problem) returns")
         from hitsim_compiled._kernel._walks import Walks
 
         # Infinite gaps and times are ordinary here.
         with np.errstate(all="ignore"):
-            Walks(rng, problem, block, Course.of(problem, self._route)).run()
+            Walks(rng, problem, block, self._shelf).run()

@@ -12,10 +12,7 @@ from hitsim_compiled._kernel._barriers import set_wall
 from hitsim_compiled._kernel._intrinsics import pointer, to_bits
 from hitsim_compiled._kernel._jit import inlined
 from hitsim_compiled._kernel._lanes import Lanes, Side, Track, Wall
-from hitsim_compiled._table import BAND, COEFFICIENTS, MAX_SLOPE, MIN_SLOPE, SLOT_SHIFT
-
-FIT = 0.1
-"""A band serves a walker if its thickness is under this share of the walker's distance from the curve."""
+from hitsim_compiled._kernel._table import BAND, CLEARANCE, COEFFICIENTS, MAX_SLOPE, MIN_SLOPE, SLOT_SHIFT
 
 
 @inlined
@@ -55,14 +52,14 @@ def _table_wall(table: Side, time: float, offset: float, x: float, side: float) 
     bands = numba.carray(pointer(table.bands), 2 << levels, BAND)
     if not 0 <= time < edges[count] - offset:
         edge = _near_edge(bands[0], clock, side)
-        serves = bands[0]["thickness"] <= FIT * max(side * (edge - x), 0.0)
+        serves = CLEARANCE * bands[0]["thickness"] <= max(side * (edge - x), 0.0)
         return edge if serves else nan, bands[0]["slope"], inf
 
     number = _piece_at(table, edges, time, offset)
     lowest = (1 << levels) + number
-    allowed, serving = FIT * side * (_near_edge(bands[lowest], clock, side) - x), 0
-    for thickness in numba.carray(pointer(table.ladder), (count, levels), np.float64)[number]:
-        serving += thickness < allowed
+    distance, serving = side * (_near_edge(bands[lowest], clock, side) - x), 0
+    for least in numba.carray(pointer(table.ladder), (count, levels), np.float64)[number]:
+        serving += least < distance
     if serving:
         band = bands[lowest >> (serving - 1)]
         return _near_edge(band, clock, side), band["slope"], band["until"] - offset

@@ -12,7 +12,7 @@ from hitsim import Array, Block, Status, Values
 from hitsim_compiled._kernel._driver import drive
 from hitsim_compiled._kernel._jit import Stage, address
 from hitsim_compiled._kernel._lanes import LANES, RECORD, ROWS
-from hitsim_compiled._table import COEFFICIENTS, Table
+from hitsim_compiled._kernel._table import COEFFICIENTS, Table
 
 UNFINISHED = np.int8(Status.UNFINISHED)
 CACHE_LINE = 64

@@ -9,7 +9,7 @@ from __future__ import annotations
 from math import inf
 
 from hitsim_compiled._kernel._jit import inlined
-from hitsim_compiled._kernel._lanes import AT_LOWER, AT_UPPER, PAUSED, WALKING, Lanes
+from hitsim_compiled._kernel._lanes import AT_LOWER, AT_UPPER, CENSORED, PAUSED, WALKING, Lanes
 from hitsim_compiled._kernel._lines import passage_pace
 from hitsim_compiled._kernel._maths import EPS, exp
 from hitsim_compiled._kernel._random import uniform
@@ -62,6 +62,7 @@ def settle_exit(lanes: Lanes, i: int) -> None:
     """Accept the proposal or reject it. Lines that close in are a constant corridor on another clock.
 
     On a line, between lines that part, or at the ends of floating point, the walker pauses where it started.
+    One that is censored is left there too.
     """
     sample, cell, walker = lanes.sample, lanes.cell, lanes.walker
     gap, other, time = cell.up[i], cell.down[i], cell.elapsed[i]
@@ -70,6 +71,8 @@ def settle_exit(lanes: Lanes, i: int) -> None:
     rate = width * (width / time * (1 + ROUNDING) + parting)
     stands = (rate > 1 / LATEST) & (uniform(lanes.draws, i) < clear_exit(gap / width, other / width, rate))
     serves = (parting <= 0) & (min(gap, other) > 1 / FAR) & (width < FAR) & (time < inf)
+    serves &= sample.horizon[i] > 0
     walker.time[i], walker.steps[i] = (time, 1.0) if serves & stands else (0.0, 0.0)
-    outcome = lanes.outcome[i] if stands else WALKING
+    outcome = CENSORED if time > sample.horizon[i] else lanes.outcome[i]
+    outcome = outcome if stands else WALKING
     lanes.outcome[i] = outcome if serves else PAUSED

@@ -28,10 +28,17 @@ ONE_SHOT = (draw_normals, draw_uniforms, propose_exit, settle_exit)
 
 
 def suits_one_shot(problem: Problem, course: Course) -> bool:
+    """Whether it is a Brownian motion in a straight corridor, which most walks leave by the horizon."""
     coordinate = problem.coordinate
     straight = not course.curves and course.chart.power is None
-    brownian = coordinate.dim is None and not coordinate.reverts
-    return straight and brownian and len(problem.sides()) == 2 and bool((problem.horizon == np.inf).all())
+    if not (straight and coordinate.dim is None and not coordinate.reverts and len(problem.sides()) == 2):
+        return False
+    if (problem.horizon == np.inf).all():
+        return True
+    # The position of a censored sample costs about as much as two walks.
+    lower, _, upper = problem.levels()
+    typical_time = (upper - lower) ** 2 / (4 + np.abs(coordinate.drift) * (upper - lower))
+    return bool(np.mean(problem.horizon > typical_time) > 0.5)
 
 
 def walk(problem: Problem, course: Course) -> tuple[Stage, ...]:

@@ -4,40 +4,45 @@ from __future__ import annotations
 
 import numpy as np
 
-from hitsim import Array, Block, Problem, Status, Values, pick
-from hitsim_barriers import Curve
+from hitsim import Array, Block, Problem, Status, UnsupportedError, Values, Wall, pick
 from hitsim_compiled._course import Course
 from hitsim_compiled._kernel import _programs
+from hitsim_compiled._kernel._followed import FollowedCurve
 from hitsim_compiled._kernel._jit import Stage
 from hitsim_compiled._kernel._machine import UNFINISHED, Machine
+from hitsim_compiled._kernel._tabulation import Tabulation
+from hitsim_compiled._route import Route
+from hitsim_compiled._shelf import Shelf
+from hitsim_one_shot import killed_move
 from hitsim_tangent import Tangent
 
-FIRST_LAP, FIRST_LAP_TO_ESCAPE = 256, 24
+FIRST_LAP, FIRST_LAP_TO_ESCAPE = 100, 24
 """The steps of the first lap. It is short if there may be escapes that only the engine can prove."""
 LONGEST_LAP = 2**14
 """Each lap is twice the last, up to this. A call that has filled its lanes then still ends soon."""
 SCOUT_AFTER, SCOUTS = 4_000, 256
 """After so many steps a few walkers go on alone first, so that a hopeless run fails early."""
-CHEAP_TABLE = 1_024
-"""A table of so few pieces is always worth extending. A longer one needs a waiting walker a piece."""
-REACH = 64
-"""A walker that is this many times later than the pieces go would need too many more."""
-JUST_BEFORE = 1 - 1e-12
-"""A curve may jump, or end, at the very time of the horizon."""
+CENSORED = np.int8(Status.CENSORED)
 
 
 class Walks:
     """Fills one block. A sample that is still walking is UNFINISHED there, at its canonical position."""
 
-    def __init__(self, rng: np.random.Generator, problem: Problem, block: Block, course: Course) -> None:
-        self.problem, self.block, self.course = problem, block, course
+    def __init__(self, rng: np.random.Generator, problem: Problem, block: Block, shelf: Shelf) -> None:
+        if (route := Route.of(problem)) is Route.NUMPY:
+            raise UnsupportedError("Compiled leaves this problem to NumPy: use what prepare(problem) returns")
+        self.rng, self.problem, self.block = rng, problem, block
+        self.course = course = Course.of(problem, route)
         self.machine = machine = Machine(rng, block)
-        coordinate, lanes = problem.coordinate, machine.lanes
-        lanes["sign"], lanes["orientation"] = coordinate.sign, course.chart.orientation
+        machine.lanes["sign"], machine.lanes["orientation"] = problem.orientation, course.chart.orientation
         for side in course.moves:
-            lanes[f"{side}_side"]["moves"] = True
-        for side, curve in course.curves.items():
-            machine.load(side, curve.edition().table)
+            machine.lanes[f"{side}_side"]["moves"] = True
+        self.curves = [
+            FollowedCurve(
+                machine, side, Tabulation.of(each, problem, route is Route.CHARTED), each.offset, shelf
+            )
+            for side, each in course.curves.items()
+        ]
 
     def run(self) -> None:
         problem, course = self.problem, self.course
@@ -53,8 +58,8 @@ class Walks:
             index = self._hit_at_once(on, np.where(upper <= start, 1, -1) * problem.orientation)
         course.rows.update(course.walk_rows(problem, nearest))
         self.program = _programs.walk(problem, course)
-        straight_to_the_end = problem.constant and not np.any(problem.coordinate.reversion < 0)
-        lap = FIRST_LAP if straight_to_the_end or (problem.horizon < np.inf).all() else FIRST_LAP_TO_ESCAPE
+        needs_no_proof = problem.constant and not np.any(problem.coordinate.reversion < 0)
+        lap = FIRST_LAP if needs_no_proof or (problem.horizon < np.inf).all() else FIRST_LAP_TO_ESCAPE
         if len(index):
             self._go_on(self._lap(index, {"pause": min(lap, problem.max_steps)}, 0), lap)
 
@@ -85,43 +90,29 @@ class Walks:
                     "position": block.positions[index],
                     "memory": self.machine.memory[index],
                     "steps": taken,
-                    "pause": np.minimum(taken + lap, most),
+                    "pause": np.minimum(taken + lap, min(most, longest + lap)),
                 }
                 index = self._lap(index, state, longest)
         return True
 
     def _lap(self, index: Array, state: dict[str, Values], steps: int) -> Array:
         """Walk on from `state` until its "pause", and return the samples that must go on after that."""
-        block = self.block
+        block, pause = self.block, state["pause"]
         paused = self._run(self.program, index, state, steps)
+        for curve in self.curves:
+            curve.check_max_slope(block.times, self.problem.horizon, index)
         if not len(paused):
             return paused
         times = block.times[paused]
-        pause = state["pause"]
         early = block.steps[paused] < (pause[block.status[index] == UNFINISHED] if np.ndim(pause) else pause)
         alive, later = block.review(paused, times, block.positions[paused])
         block.times[paused[alive]] = later[alive]
-        for side, curve in self.course.curves.items():
-            waiting = alive & early & (times >= curve.edition().table.end - pick(curve.moving.offset, paused))
-            if waiting.any() and not self._extend(side, paused[waiting]):
-                rest = paused[waiting]
+        for curve in self.curves:
+            waiting = alive & early & curve.is_outlived(times, paused)
+            if waiting.any() and not curve.extend(times[waiting], rest := paused[waiting]):
                 block.finish(Tangent(), rest, block.times[rest], block.positions[rest])
                 alive &= ~waiting
         return paused[alive]
-
-    def _extend(self, side: str, waiting: Array) -> bool:
-        """Load a longer table of the curve on one side, if that pays for the samples that have outlived it."""
-        curve = self.course.curves[side]
-        table, pieces, _ = curve.edition()
-        if pieces is None:
-            return False
-        clocks = self.block.times[waiting] + pick(curve.moving.offset, waiting)
-        served = int(np.count_nonzero(clocks < REACH * pieces.end))
-        if not served or len(table.pieces) > max(served, CHEAP_TABLE):
-            return False
-        curve.number += 1
-        self.machine.load(side, curve.edition().table)
-        return True
 
     def _run(self, program: tuple[Stage, ...], index: Array, state: dict[str, Values], steps: int) -> Array:
         """Run a program for the samples `index`, complete those that end, and return those that pause."""
@@ -135,21 +126,20 @@ class Walks:
             return mask.nonzero()[0] if whole else index[mask]
 
         barriers = problem.boundary.barriers()
-        for barrier, hit in zip(
-            barriers, (side < 0, side > 0) if len(barriers) == 2 else [side != 0], strict=True
-        ):
+        hits = [side < 0, side > 0] if len(barriers) == 2 else [side != 0]
+        for barrier, hit in zip(barriers, hits, strict=True):
             if len(ended := samples(hit)):
                 block.positions[ended] = pick(barrier, ended).at(block.times.take(ended))
-        if len(ended := samples(status == np.int8(Status.CENSORED))):
-            block.positions[ended] = pick(problem.process, ended).from_canonical(block.positions[ended])
-        self._check_max_slopes(index)
+        if len(ended := samples(status == CENSORED)):
+            y = self._survivors(ended) if program is _programs.ONE_SHOT else block.positions[ended]
+            block.positions[ended] = pick(problem.process, ended).from_canonical(y)
         return samples(status == UNFINISHED)
 
-    def _check_max_slopes(self, index: Array) -> None:
-        """Ask a `Curve` for its slopes at the latest time reached, as it then checks its `max_slope`."""
-        for curve in self.course.curves.values():
-            bare, offset = curve.moving.bare, curve.moving.offset
-            if isinstance(bare, Curve) and bare.max_slope < np.inf:
-                times = np.minimum(self.block.times[index], pick(self.problem.horizon, index))
-                latest = np.max(times + pick(offset, index), where=times < np.inf, initial=0.0)
-                bare.slopes(np.float64(min(latest, curve.edition().table.end) * JUST_BEFORE), np.float64(1.0))
+    def _survivors(self, index: Array) -> Array:
+        """Draw the canonical positions at the horizon of samples whose one-shot exit comes after it."""
+        names = ("position", "drift", "horizon", "lower.start", "lower.slope", "upper.start", "upper.slope")
+        start, drift, horizon, lower, lower_slope, upper, upper_slope = (
+            np.broadcast_to(pick(self.course.rows.get(name, 0.0), index), index.shape) for name in names
+        )
+        walls = Wall(start - lower, lower_slope - drift), Wall(upper - start, drift - upper_slope)
+        return start + drift * horizon + killed_move(self.rng, *walls, horizon)

@@ -7,15 +7,15 @@ close together that, at those slopes, nothing of any size fits between them.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from hitsim import Array, Barrier, Values
+from hitsim import Array, Barrier, Coordinate, Problem, Values
 from hitsim_barriers import Curve, Pieces, PiecewiseLinear
-from hitsim_compiled._table import NO_BAND, Run, Table
+from hitsim_compiled._kernel._table import NO_BAND, Run, Table
+from hitsim_compiled._route import START, Moving
 
 UNSEEN = 1 / 500
 """The tallest spike that an audit can miss, as a share of the start's distance from the barrier."""
@@ -30,11 +30,15 @@ CORNERS = 32
 
 
 class Edition(NamedTuple):
-    """A table, and what the next is made from: `pieces`, of which `count` are in it, or None."""
+    """A table, and what the next is made from: `pieces`, of which the `trusted` are in it, or None.
+
+    `number` counts the editions before it.
+    """
 
     table: Table
     pieces: Pieces | None = None
-    count: int = 0
+    trusted: int = 0
+    number: int = 0
 
 
 @attrs.frozen(eq=False)
@@ -42,50 +46,64 @@ class Tabulation:
     """How a barrier with one parameter set is tabulated.
 
     Attributes:
-        level: What to tabulate in place of the barrier's own position, if anything.
-        length: The distance from the starts to the barrier.
+        coordinate: If given, the barrier's level in it is tabulated, and not its own position.
+        length: The distance from the starts to the barrier, which an audit measures by.
         bounded: Whether the barrier's bounds may serve as its wall after the table's end.
     """
 
     barrier: Barrier
-    level: Callable[[Values], Values] | None
+    coordinate: Coordinate | None
     length: float
     bounded: bool
 
+    @classmethod
+    def of(cls, moving: Moving, problem: Problem, charted: bool) -> Tabulation:
+        coordinate, length = problem.coordinate, 1.0
+        if declares_slopes(moving.bare) and not (charted and type(moving.bare) is PiecewiseLinear):
+            # A power of two, so that one table serves many blocks.
+            length = 2 ** np.floor(np.log2(np.mean(np.abs(moving.barrier.at(START) - problem.process.x0))))
+        # A walker that remembers its future may go to the engine only at a time fixed beforehand.
+        bounded = charted and (coordinate.dim is None or bool(np.all(coordinate.dim >= 2)))
+        return cls(moving.bare, None if charted else coordinate, length, bounded)
+
     def at(self, t: Values) -> Values:
-        return self.barrier.at(t) if self.level is None else self.level(self.barrier.at(t))
+        """What is tabulated. A canonical level is undefined once it leaves the state space."""
+        if self.coordinate is None:
+            return self.barrier.at(t)
+        level = self.coordinate.level(self.barrier.at(t))
+        return level if self.coordinate.dim is None else np.where(level > 0, level, np.nan)
 
     def first(self) -> Edition:
         barrier = self.barrier
-        if type(barrier) is PiecewiseLinear and self.level is None and barrier.times[-1] > 0:
+        if type(barrier) is PiecewiseLinear and self.coordinate is None and barrier.times[-1] > 0:
             edges = np.append(0.0, barrier.times[barrier.times > 0])
             values = barrier.at(edges)
             slopes = np.diff(values) / np.diff(edges)
             coefficients = np.column_stack([values[1:] + values[:-1], np.diff(values)]) / 2
             return Edition(Table.of(Run(edges, coefficients, slopes, slopes), (0, np.inf, values[-1], 0, 0)))
-        return self._edition(Pieces.of(barrier if self.level is None else self.at), 0, FIRST_PROBES)
+        return self._edition(Pieces.of(barrier if self.coordinate is None else self.at), 0, 0)
 
-    def after(self, edition: Edition, number: int) -> Edition:
-        """The table of that number, which follows `edition`."""
+    def after(self, edition: Edition) -> Edition:
         pieces = edition.pieces
         assert pieces is not None
-        if edition.count == len(pieces.error):
+        if edition.trusted == len(pieces.error):
             pieces = pieces.extended(pieces.end)
-        return self._edition(pieces, edition.count, min(FIRST_PROBES * 4**number, MOST_PROBES))
+        return self._edition(pieces, edition.trusted, edition.number + 1)
 
-    def _edition(self, pieces: Pieces, trusted: int, budget: int) -> Edition:
+    def _edition(self, pieces: Pieces, trusted: int, number: int) -> Edition:
+        budget = min(FIRST_PROBES * 4**number, MOST_PROBES)
         stop, sound = len(pieces.error), not pieces.undefined
         if len(pieces.jumps):
             # The engine is to meet the jump, and say what is wrong.
             stop, sound = max(int(np.searchsorted(pieces.edges, pieces.jumps[0])) - 1, trusted), False
         count = stop
-        if stop > trusted and not (type(self.barrier) is Curve and self.barrier.max_slope == np.inf):
+        if stop > trusted and declares_slopes(self.barrier):
             count, passed = self._audit(pieces, trusted, stop, budget)
             stop, sound = (stop, sound) if passed else (count, False)
         more = count < stop or (sound and pieces.obstacle is None)
         more = more and (count > trusted or budget < MOST_PROBES)
         tail = self._bounds() if sound and count == stop else NO_BAND
-        return Edition(Table.of(_run(pieces, count), tail), pieces if more else None, count)
+        return Edition(Table.of(_run(pieces, count), tail), pieces if more else None, count, number)
 
     def _audit(self, pieces: Pieces, first: int, stop: int, budget: int) -> tuple[int, bool]:
         """How many pieces are trusted after `budget` more probes, and whether no fault stopped the audit."""
@@ -125,9 +143,14 @@ class Tabulation:
 
     def _bounds(self) -> tuple[float, ...]:
         bounds = self.barrier.slopes(np.float64(0.0), np.float64(0.0)).bounds
-        if bounds is None or not self.bounded or self.level is not None or not np.isfinite(bounds).all():
+        if bounds is None or not self.bounded or not np.isfinite(bounds).all():
             return NO_BAND
         return (0.0, np.inf, bounds[0], 0.0, bounds[1] - bounds[0])
+
+
+def declares_slopes(barrier: Barrier) -> bool:
+    """False if its pieces can hide nothing that the NumPy walk would see."""
+    return not (type(barrier) is Curve and barrier.max_slope == np.inf)
 
 
 def _run(pieces: Pieces, count: int) -> Run:
@@ -136,23 +159,3 @@ def _run(pieces: Pieces, count: int) -> Run:
     terms = max(int(np.flatnonzero(pieces.coefficients.any(axis=1)).max(initial=0)) + 1, 2)
     low, high = pieces.extremes.min_slope, pieces.extremes.max_slope
     return Run(pieces.edges[: count + 1], pieces.coefficients[:terms, :count].T, low[:count], high[:count])
-
-
-class Tables:
-    """The tables of one barrier that a run has needed so far, so that its blocks share them.
-
-    A table depends on its number alone, whichever block asks first. A pickled copy starts empty.
-    """
-
-    def __init__(self, length: float, bounded: bool) -> None:
-        self.length, self.bounded = length, bounded
-        self._editions: dict[int, Edition] = {}
-
-    def __reduce__(self) -> tuple[type, tuple[float, bool]]:
-        return Tables, (self.length, self.bounded)
-
-    def get(self, number: int, barrier: Barrier, level: Callable[[Values], Values] | None) -> Edition:
-        if number not in self._editions:
-            how = Tabulation(barrier, level, self.length, self.bounded)
-            self._editions[number] = how.after(self._editions[number - 1], number) if number else how.first()
-        return self._editions[number]
