@@ -7,7 +7,7 @@ import numpy as np
 
 from hitsim import Problem, Values
 from hitsim_compiled._chart import Chart
-from hitsim_compiled._route import START, Moving, Route, moving_barriers
+from hitsim_compiled._route import START, Moving, Route
 
 CANONICAL = Chart(origin=0.0, scale=1.0)
 LEAST_STOP = 1e-150
@@ -35,7 +35,7 @@ class Course:
     chart: Chart = CANONICAL
 
     @classmethod
-    def of(cls, problem: Problem, route: Route) -> Course:
+    def of(cls, problem: Problem, moving: list[Moving], route: Route) -> Course:
         coordinate = problem.coordinate
         lower, start, upper = problem.levels()
         rows = {
@@ -48,7 +48,7 @@ class Course:
             "upper.start": upper,
         }
         course = cls(rows)
-        if moving := moving_barriers(problem):
+        if moving:
             course.chart = chart = Chart.of(coordinate) if route is Route.CHARTED else course.chart
             rows.update(
                 origin=chart.origin, scale=chart.scale, power=0.0 if chart.power is None else chart.power
@@ -93,6 +93,10 @@ class Course:
             free = (problem.horizon == np.inf) & (np.abs(coordinate.reversion) <= NO_REVERSION)
             rows["returns"] = (dim > 2) & free & (lower > 0) & (upper == np.inf)
         return rows
+
+    @property
+    def charted(self) -> bool:
+        return self.chart is not CANONICAL
 
     def has(self, side: str) -> bool:
         """Whether some walker may meet a barrier on this canonical side."""

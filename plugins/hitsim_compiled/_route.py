@@ -9,7 +9,6 @@ import numpy as np
 
 from hitsim import Barrier, Lower, Problem, Shifted, Upper, Values, pick
 from hitsim_compiled._chart import Chart
-from hitsim_laws import Lines
 
 START = np.float64(0.0)
 
@@ -33,12 +32,12 @@ class Moving(NamedTuple):
 def moving_barriers(problem: Problem) -> list[Moving]:
     found = []
     for number, barrier in enumerate(() if problem.constant else problem.boundary.barriers()):
-        slopes = barrier.slopes(START, START)
+        bare, offset = _unwrapped(barrier)
+        with np.errstate(all="ignore"):
+            slopes = bare.slopes(START, START)
         straight = np.all((slopes.min_slope == slopes.max_slope) & (slopes.until == np.inf))
         if not straight or np.any(slopes.min_slope):
-            found.append(
-                Moving(number, barrier, slopes.min_slope if straight else None, *_unwrapped(barrier))
-            )
+            found.append(Moving(number, barrier, slopes.min_slope if straight else None, bare, offset))
     return found
 
 
@@ -63,21 +62,26 @@ class Route(enum.Enum):
     """Not at all, as each sample would need a table of its own."""
 
     @classmethod
-    def of(cls, problem: Problem) -> Route:
-        if problem.constant or not problem.size:
+    def of(cls, problem: Problem, moving: list[Moving], thorough: bool) -> Route:
+        """Unless `thorough`, it tries the chart of the first sample only."""
+        if not moving or not problem.size:
             return cls.CHARTED
+        coordinate = problem.coordinate
+        tried = (
+            coordinate if thorough or coordinate.flat or coordinate.shared else problem.select(0).coordinate
+        )
         with np.errstate(all="ignore"):
-            coordinate, moving = problem.coordinate, moving_barriers(problem)
-            if coordinate.flat or Chart.of(coordinate).matches(coordinate):
+            if tried.flat or Chart.of(tried).matches(tried):
                 curves = (each.bare for each in moving if each.slope is None)
                 return cls.CHARTED if all(map(_is_shared, curves)) else cls.NUMPY
             levels = (coordinate.level(each.bare.at(START)) for each in moving)
             shared = all(_is_shared(each.bare) for each in moving) and not any(map(np.ndim, levels))
-            return cls.CANONICAL if shared else cls.NUMPY
+        return cls.CANONICAL if shared else cls.NUMPY
 
 
-def has_parting_lines(problem: Problem) -> bool:
+def has_parting_lines(problem: Problem, moving: list[Moving]) -> bool:
     """Whether it is a Brownian motion between two straight barriers that part, for some samples."""
-    if problem.constant or len(problem.sides()) != 2 or (lines := Lines.of(problem)) is None:
+    if not moving or len(problem.sides()) != 2 or any(each.slope is None for each in moving):
         return False
-    return bool(np.any(lines.upper_slope > lines.lower_slope))
+    parting = sum(problem.sides()[each.number] * each.slope for each in moving)
+    return problem.coordinate.flat and not problem.coordinate.reverts and bool(np.any(parting > 0))

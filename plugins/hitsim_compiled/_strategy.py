@@ -9,12 +9,13 @@ import attrs
 import numpy as np
 
 from hitsim import Block, BlockStrategy, Problem, StepStrategy, UnsupportedError
-from hitsim_compiled._route import Route, has_parting_lines
+from hitsim_compiled._course import Course
+from hitsim_compiled._route import Route, has_parting_lines, moving_barriers
 from hitsim_compiled._shelf import Shelf
 from hitsim_one_shot import OneShot
 from hitsim_tangent import Tangent
 
-REMEDY = 'pip install "hitsim[fast]"'
+REMEDY = "install numba, or hitsim with its extra `fast`"
 
 
 @functools.cache
@@ -30,7 +31,7 @@ def _fault_of_numba() -> str | None:
 
         return "NUMBA_DISABLE_JIT is set; unset it" if numba.config.DISABLE_JIT else None
     except Exception as error:
-        return f"Numba fails to import, with {error!r:.200}; mend it with {REMEDY}"
+        return f"Numba fails to import, with {error!r:.200}; install a Numba that suits this NumPy"
 
 
 @attrs.frozen
@@ -53,16 +54,17 @@ class Compiled(BlockStrategy):
         return None if _is_installed() else f"it needs Numba: {REMEDY}"
 
     def priority(self, problem: Problem) -> float:
-        if Route.of(problem) is Route.NUMPY:
+        moving = moving_barriers(problem)
+        if Route.of(problem, moving, thorough=False) is Route.NUMPY:
             return Tangent().priority(problem) - 1
         # These take a walk here, which is no faster than the one shot of NumPy.
-        return OneShot().priority(problem) - 1 if has_parting_lines(problem) else 38.0
+        return OneShot().priority(problem) - 1 if has_parting_lines(problem, moving) else 38.0
 
     def expected_steps(self, problem: Problem) -> float:
         return Tangent().expected_steps(problem)
 
     def prepare(self, problem: Problem) -> StepStrategy:
-        if Route.of(problem) is Route.NUMPY:
+        if Route.of(problem, moving_barriers(problem), thorough=False) is Route.NUMPY:
             return Tangent().prepare(problem)
         if fault := _fault_of_numba():
             raise UnsupportedError(fault)
@@ -73,4 +75,9 @@ class Compiled(BlockStrategy):
 
         # Infinite gaps and times are ordinary here.
         with np.errstate(all="ignore"):
-            Walks(rng, problem, block, self._shelf).run()
+            moving = moving_barriers(problem)
+            if (route := Route.of(problem, moving, thorough=True)) is Route.NUMPY:
+                block.steps[:], start = 0, np.full(problem.size, problem.levels()[1])
+                block.finish(Tangent(), np.arange(problem.size), np.zeros(problem.size), start)
+            else:
+                Walks(rng, problem, block, Course.of(problem, moving, route), self._shelf).run()

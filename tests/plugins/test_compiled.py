@@ -280,3 +280,47 @@ def test_a_curve_need_not_go_on_past_the_horizon(func):
 def test_an_escape_from_a_bounded_wave():
     result = walk(hs.Bessel(3, 2), hs.Curve(lambda t: 1 + 1e-4 * np.sin(t), bounds=(0.9999, 1.0001)), 50_000)
     assert_mean(result.status == hs.Status.NEVER, 0.5, slack=1e-4)
+
+
+def test_a_late_horizon_takes_one_shot_and_places_the_survivors():
+    process, lines = hs.BrownianMotion(0.3, 1, 0.2), hs.Corridor(hs.Line(-1, 0.1), hs.Line(1, -0.2))
+    horizon = np.where(np.arange(SIZE) < 10, 0.0, 1.0)
+    result = walk(process, lines, horizon=horizon)
+    assert (result.steps[10:] == 1).all() and result.positions[:10] == pytest.approx(0.2)
+    time = np.minimum(result.times, horizon)
+    noise = result.positions - 0.2 - 0.3 * time
+    for martingale in (noise, noise**2 - time, noise**3 - 3 * noise * time):
+        assert_mean(martingale, 0)
+
+
+@attrs.frozen
+class Either(Sinh):
+    """A Brownian motion, or for some samples its sinh."""
+
+    bent: hs.Values = hs.parameter(0.0)
+
+    def coefficients(self, t, x):
+        return self.bent * x / 2, np.hypot(1, self.bent * x)
+
+    def to_canonical(self, x):
+        return np.where(self.bent, np.arcsinh(x), x)
+
+    def from_canonical(self, y):
+        return np.where(self.bent, np.sinh(y), y)
+
+    def stretch(self, a, b):
+        return tuple(np.where(self.bent, each, 1.0) for each in super().stretch(a, b))
+
+
+def test_a_chart_that_suits_the_first_sample_only():
+    result = walk(Either(bent=[0, 1]), hs.Line(2, -1), (50_000, 2), horizon=1)
+    noise = np.column_stack([result.positions[:, 0], np.arcsinh(result.positions[:, 1])])
+    assert_mean(noise, 0)
+    assert_mean(noise**2 - np.minimum(result.times, 1), 0)
+
+
+def test_a_strategy_that_is_used_again_sees_that_a_curve_has_changed():
+    height, strategy = [1.0], Compiled()
+    curve = hs.Curve(lambda t: height[0] + 0 * t)
+    for height[0] in (1.0, 2.0):
+        assert_mean(hs.sample(hs.BrownianMotion(1), curve, 10_000, rng=0, strategy=strategy).times, height[0])

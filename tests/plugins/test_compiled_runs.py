@@ -42,13 +42,13 @@ def test_a_numba_that_fails_to_import_is_passed_over(tmp_path):
         "\ntry: hs.sample(hs.Bessel(3), hs.Level(1), strategy='compiled')\nexcept ValueError as e: print(e)"
     )
     strategy, error = python(CALL + "print(r.strategy)" + named, tmp_path).splitlines()
-    assert strategy == "one-shot" and "built for another NumPy" in error and "hitsim[fast]" in error
+    assert strategy == "one-shot" and "built for another NumPy" in error
 
 
 def test_with_no_numba_the_refusal_names_the_extra(monkeypatch):
     monkeypatch.setattr(hitsim_compiled._strategy, "_is_installed", lambda: False)
     assert hs.sample(hs.Bessel(3), hs.Level(1), 5).strategy == "tangent"
-    with pytest.raises(hs.UnsupportedError, match=r'pip install "hitsim\[fast\]".*would work: tangent'):
+    with pytest.raises(hs.UnsupportedError, match=r"extra `fast`.*would work: .*tangent"):
         walk(hs.Bessel(3), hs.Level(1), 5)
 
 

@@ -25,6 +25,10 @@ class FollowedCurve:
         self.machine, self.side, self.how, self.offset, self.shelf = machine, side, how, offset, shelf
         self.edition = shelf.edition(how)
         machine.load(side, self.edition.table)
+        starts = np.arange(np.size(offset))
+        while len(starts := starts[self.is_outlived(np.zeros(len(starts)), starts)]):
+            if not self.extend(np.zeros(len(starts)), starts):
+                break
 
     def is_outlived(self, times: Array, index: Array) -> Array:
         """Which of the samples `index`, at these times, are at the table's end or past it."""

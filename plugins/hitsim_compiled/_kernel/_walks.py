@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from hitsim import Array, Block, Problem, Status, UnsupportedError, Values, Wall, pick
+from hitsim import Array, Block, Problem, Status, Values, Wall, pick
 from hitsim_compiled._course import Course
 from hitsim_compiled._kernel import _programs
 from hitsim_compiled._kernel._followed import FollowedCurve
 from hitsim_compiled._kernel._jit import Stage
 from hitsim_compiled._kernel._machine import UNFINISHED, Machine
 from hitsim_compiled._kernel._tabulation import Tabulation
-from hitsim_compiled._route import Route
 from hitsim_compiled._shelf import Shelf
 from hitsim_one_shot import killed_move
 from hitsim_tangent import Tangent
@@ -28,19 +27,16 @@ CENSORED = np.int8(Status.CENSORED)
 class Walks:
     """Fills one block. A sample that is still walking is UNFINISHED there, at its canonical position."""
 
-    def __init__(self, rng: np.random.Generator, problem: Problem, block: Block, shelf: Shelf) -> None:
-        if (route := Route.of(problem)) is Route.NUMPY:
-            raise UnsupportedError("Compiled leaves this problem to NumPy: use what prepare(problem) returns")
-        self.rng, self.problem, self.block = rng, problem, block
-        self.course = course = Course.of(problem, route)
+    def __init__(
+        self, rng: np.random.Generator, problem: Problem, block: Block, course: Course, shelf: Shelf
+    ) -> None:
+        self.rng, self.problem, self.block, self.course = rng, problem, block, course
         self.machine = machine = Machine(rng, block)
         machine.lanes["sign"], machine.lanes["orientation"] = problem.orientation, course.chart.orientation
         for side in course.moves:
             machine.lanes[f"{side}_side"]["moves"] = True
         self.curves = [
-            FollowedCurve(
-                machine, side, Tabulation.of(each, problem, route is Route.CHARTED), each.offset, shelf
-            )
+            FollowedCurve(machine, side, Tabulation.of(each, problem, course.charted), each.offset, shelf)
             for side, each in course.curves.items()
         ]
 
