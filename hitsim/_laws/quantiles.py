@@ -34,7 +34,7 @@ def quantiles(distribution: Distribution, below: Array, above: Array, sets: Arra
     The two chances add up to 1. Both are given, as the smaller one holds the digits.
     """
     outline = Outline(*distribution.outline(sets))
-    t: Array = np.where(below == 0, outline.first, outline.last)
+    t = np.asarray(np.where(below == 0, outline.first, outline.last))
     good = np.ones(len(sets), bool)
     # A solved law is spared its chances, unless the very last hit is asked for.
     known = np.flatnonzero(above == 0) if distribution.solved else np.arange(len(sets))
