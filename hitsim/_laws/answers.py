@@ -21,6 +21,10 @@ from hitsim._laws.quantiles import quantiles
 from hitsim._laws.questions import Layout, estimated, posed
 from hitsim._laws.summaries import Singularities, Survivors
 
+_TOO_HARD = {
+    False: "its scales are too far apart for floating point",
+    True: "the solver's estimated error is larger there, as with_errors shows",
+}
 _UNRESOLVED_TAIL = "its tail cannot be followed far enough, and the value may be infinite"
 _NO_KILLED_DENSITY = "no law that matches its problem gives the position of the walks"
 
@@ -166,7 +170,7 @@ class Answers:
             return layout.shaped(values)
         whole = self.distribution
         index = [int(each) for each in np.unravel_index(layout.sets[bad[0]], whole.shape or (1,))]
-        reason = whole.reason or reason or "its scales are too far apart for floating point"
+        reason = whole.reason or reason or _TOO_HARD[whole.solved]
         bound = f"within {whole.bounds.log:g}" if log else f"a relative {RELATIVE:g}"
         law = self.describe() + (f" at index {index}" if whole.shape else "")
         message = (

@@ -73,6 +73,11 @@ class Plain(Backed):
     def moments(self, order: int, side: int, sets: Array) -> Array:
         def find(sets: Array) -> Array:
             out = self._own_moments(order, side, sets)
+            law = self.source.law
+            if self.solved and side == 0 and gives(law, "_moments") and not law.sums_sides:
+                # A side that is too rare to have moments of its own does not count in those of the whole.
+                for at in np.flatnonzero(np.isnan(out).any(axis=0)):
+                    out[:, at] = np.fmax(out[:, at], Expectations(self, 0, sets[at]).moments(order))
             bad = np.flatnonzero(np.isnan(out).any(axis=0))
             found = self.by_backup(sets[bad], lambda backup, sets: backup.moments(order, side, sets))
             if found is not None:

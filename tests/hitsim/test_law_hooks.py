@@ -96,6 +96,15 @@ def test_a_law_may_answer_for_either_side_at_once(only):
     assert CALLS.count(("Summing", "pdf", 1)) == 1 and law.var() == 3
 
 
+def test_a_side_with_no_moments_of_its_own_does_not_refuse_the_mean(only):
+    class Lopsided(Solution):
+        def _moments(self, side):
+            return (3.0, 3.0) if side > 0 else (np.nan, np.nan)
+
+    only(Lopsided)
+    assert_allclose(hs.law(hs.BrownianMotion(3.0), CORRIDOR).mean(), 3, rtol=1e-8)
+
+
 def test_the_logs_of_a_solved_law_rest_on_no_absolute_bound(only):
     only(Solution)
     law = hs.law(hs.BrownianMotion(3.0), CORRIDOR)
