@@ -11,11 +11,15 @@ import numpy as np
 
 from hitsim import _registry
 from hitsim._contract.boundary import Boundary, is_steep
-from hitsim._contract.parameters import Values, batch_shapes, is_vector
+from hitsim._contract.features import STAGED
+from hitsim._contract.jumps import split_jumps
+from hitsim._contract.parameters import Values, batch_shapes, frozen, is_vector
 from hitsim._contract.pose import pose
 from hitsim._contract.problem import Problem
 from hitsim._contract.process import Process
 from hitsim._contract.region import Region
+from hitsim._contract.schedule import Schedule
+from hitsim._contract.sides import Reflecting, Sided
 from hitsim._contract.strategy import StepStrategy
 
 TOL = 1e-6
@@ -42,7 +46,7 @@ class Setup:
 
 @attrs.frozen(eq=False)
 class Case:
-    """A problem, with one parameter set or a few. `twin` is the same process, with a canonical form."""
+    """A problem, with one parameter set or a few. `twin` is the same process, in a form with known values."""
 
     process: Process
     boundary: Boundary
@@ -51,6 +55,11 @@ class Case:
     @property
     def shape(self) -> tuple[int, ...]:
         return np.broadcast_shapes((1,), *(batch_shapes(self.process) | batch_shapes(self.boundary)).values())
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has no schedule and no jumps, and starts inside its boundary."""
+        return not self.posed(np.inf).features & STAGED
 
     def posed(self, horizon: float, size: int = 1) -> Problem:
         return pose(self.process, self.boundary, (size, *self.shape), horizon, TOL)
@@ -65,14 +74,20 @@ class Case:
             raise
 
 
+def plain(subject: Any, t: float = 0.0) -> Any:
+    """A process or boundary as it is from `t` on, without its jumps."""
+    subject = frozen(subject, np.float64(t))
+    return split_jumps(subject)[0] if isinstance(subject, Process) else subject
+
+
 def cases(setup: Setup) -> list[Case]:
     process, boundary = setup.process, setup.boundary
     if process is not None and boundary is not None:
         return [Case(process, boundary)]
     if process is not None:
-        return [Case(process, each) for each in _boundaries_for(process)]
+        return [Case(process, each) for each in _boundaries_for(plain(process))]
     if boundary is not None:
-        return [Case(_process_for(boundary), boundary)]
+        return [Case(_process_for(plain(boundary)), boundary)]
     assert isinstance(setup.subject, StepStrategy)
     return _standard()
 
@@ -89,12 +104,16 @@ def _pull(t: Values, x: Values) -> Values:
     return 0.2 - x
 
 
+def _stay(rng: np.random.Generator, x: Values) -> Values:
+    return x
+
+
 def _noise(t: Values, x: Values) -> Values:
     return np.full(np.shape(x), 0.8)
 
 
 def _standard() -> list[Case]:
-    """Between them: each side, each motion, walls that close and recede, escapes, and array parameters."""
+    """Between them: each side, each motion, walls that close and recede, escapes, arrays and features."""
     p, b = _process, _boundary
     reverting = p("OrnsteinUhlenbeck", 1.0, 0.2, 0.8, 0.0)
     return [
@@ -116,6 +135,13 @@ def _standard() -> list[Case]:
         Case(p("Bessel", 2.7), b("ImageCurve", 2.0, 2.7)),
         Case(p("BrownianMotionND", [0.0, 0.0, 0.0]), b("Ball", 1.0)),
         Case(p("BrownianMotionND", [0.2, 0.0], [0.5, 2.0]), b("Box", [-1.0, -0.5], [1.0, 1.0])),
+        Case(p("BrownianMotionND", [0.0, 0.0], drift=[1.0, -0.5]), b("Ball", 1.0)),
+        Case(p("BrownianMotion", 0.5), b("Level", Schedule([0.3], [1.2, 0.6]))),
+        Case(p("Bessel", Schedule([0.2], [2.0, 4.0]), 0.5), b("Level", 1.5)),
+        Case(p("Jumps", reverting, 3.0, _stay), b("Line", 0.8, -0.3), twin=reverting),
+        Case(p("BrownianMotion", x0=[0.0, 2.0]), b("Upper", 1.0)),
+        Case(p("BrownianMotion", -0.5), b("Corridor", b("Reflecting", -0.2), 0.6)),
+        Case(p("CEV", 0.0, 1.0, 0.25, 0.6), b("Level", 1.5)),
     ]
 
 
@@ -160,10 +186,14 @@ def _process_for(boundary: Boundary) -> Process:
     barriers = boundary.barriers()
     if any(np.any(is_steep(barrier)) for barrier in barriers):
         raise PartnerError(f"no walk accepts its infinite slopes, so bound them, or {ask}")
+    if isinstance(boundary, Reflecting):
+        raise PartnerError("a wall is never hit, so check it as one side of a Corridor")
     values = [float(barrier.at(np.float64(0.0))) for barrier in barriers]
     if len(values) == 2 and not values[0] < 0 < values[1]:
         low, high = values
         x0 = low + 1 if high == np.inf else high - 1 if low == -np.inf else (low + high) / 2
+    elif isinstance(boundary, Sided) and boundary.side * values[0] <= 0:
+        x0 = values[0] - boundary.side
     else:
         x0 = -1.0 if values == [0.0] else 0.0
     gap = min((abs(value - x0) for value in values), default=1.0)

@@ -9,17 +9,19 @@ comparison thus fails by chance with probability under `LEVEL`, and a call makes
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
+from hitsim._contract.errors import UnsupportedError
 from hitsim._contract.parameters import Array
 from hitsim._contract.problem import Problem
 from hitsim._contract.samples import Status
 from hitsim._contract.strategy import StepStrategy
 from hitsim._result.result import Result
-from hitsim.testing._cases import TOL, PartnerError, Setup
-from hitsim.testing._martingales import Martingale, free, martingales
+from hitsim.testing._cases import TOL, Setup
+from hitsim.testing._martingales import Martingale, free, has_martingales, martingales
 from hitsim.testing._runs import columns, known_law, runs
 
 LEVEL, SUSPECT, CONFIRM = 1e-9, 3.0, 8
@@ -42,7 +44,7 @@ class Ends(NamedTuple):
     @classmethod
     def of(cls, result: Result, problem: Problem, column: int) -> Ends:
         times, positions = result.times[:, column], result.positions[:, column]
-        positions = problem.process.to_canonical(positions) if problem.motion else positions
+        positions = problem.process.to_canonical(positions) if has_martingales(problem) else positions
         escaped = result.status[:, column] == Status.NEVER
         return cls(problem, times, positions, result.side[:, column], escaped, result.exact)
 
@@ -80,11 +82,11 @@ class Comparison(NamedTuple):
 
 
 def distribution(setup: Setup) -> None:
-    rng, own = setup.generator(), isinstance(setup.subject, StepStrategy)
-    if own and setup.process is not None and setup.process.motion() is None:
-        raise PartnerError("the law cannot be checked on a process with no motion(): name one that has one")
+    rng = setup.generator()
     for run in runs(setup):
-        with run.case.blamed(run.horizon):
+        # A strategy may take the first stage of a problem and refuse a later one.
+        excused = (UnsupportedError,) if run.prepared is None else ()
+        with run.case.blamed(run.horizon), suppress(*excused):
             problems = columns(run.case, run.horizon)
             if any(each.suspect() for each in _comparisons(run.walk(setup.size, rng), problems)):
                 again = _comparisons(run.walk(CONFIRM * setup.size, rng), problems)
@@ -114,7 +116,7 @@ def _against_the_law(ends: Ends) -> Iterator[Comparison]:
         grid = np.append(times[:: max(len(times) // 40, 1)], times[-1:])
         grid = np.append(grid, ends.problem.horizon)
         found = np.searchsorted(times, grid, side="right") / len(ends.times)
-        (_, expected, _), (_, errors, _) = law.with_errors(grid, side)
+        expected, errors = law.with_errors(grid, side, only="cdf")
         expected = np.where(errors < TOL, expected, found)
         k = np.argmax(np.abs(found - expected))
         what = f"the share that hit{f' side {side:+d}' if side else ''} by t={grid[k]:.4g}"

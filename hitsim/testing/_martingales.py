@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import exprel, kve
 
+from hitsim._contract.features import DRIFT_IN_SPACE
 from hitsim._contract.parameters import Array, Values
 from hitsim._contract.problem import Problem
 
@@ -39,8 +40,12 @@ def free(problem: Problem, t: Values, y: Values) -> tuple[Values, Values]:
     return t * exprel(2 * growth), y * np.exp(growth) - motion.drift * t * exprel(growth)
 
 
+def has_martingales(problem: Problem) -> bool:
+    return problem.motion is not None and problem.features <= {DRIFT_IN_SPACE}
+
+
 def martingales(problem: Problem) -> Iterator[Martingale]:
-    if problem.motion is None:
+    if not has_martingales(problem):
         return
     start = problem.process.to_canonical(problem.process.x0)
     if problem.horizon < np.inf:

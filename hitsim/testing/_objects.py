@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from hitsim._contract.functions import Vectorised
+from hitsim._contract.jumps import split_jumps
 from hitsim._contract.parameters import Array, Parametrised, Values, batch_shapes, flat_take, take
 from hitsim.testing._cases import Setup
 
@@ -34,10 +35,11 @@ def read_only(value: Values) -> Values:
 def pickled(obj: Any) -> Any:
     """A copy made by pickle. Where a class or a caller's function was defined is not held against it."""
     kept: list[Any] = []
+    jumps = split_jumps(obj)[1]
 
     class Saver(pickle.Pickler):
         def persistent_id(self, item: Any) -> int | None:
-            if isinstance(item, type | Vectorised):
+            if isinstance(item, type | Vectorised) or any(item is each.jump for each in jumps):
                 kept.append(item)
                 return len(kept) - 1
             return None

@@ -8,9 +8,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from hitsim._contract.block import Block, BlockStrategy
 from hitsim._contract.errors import UnsupportedError
-from hitsim._contract.features import understood
+from hitsim._contract.features import DRIFT_IN_SPACE, understood
 from hitsim._contract.parameters import flat_take
 from hitsim._contract.pose import pose
 from hitsim._contract.problem import Problem
@@ -23,7 +22,8 @@ from hitsim._result.result import Result
 from hitsim._run.choice import choose
 from hitsim._run.sampling import sample
 from hitsim._walk.offer import refusal
-from hitsim.testing._cases import TOL, Case, PartnerError, Setup, cases
+from hitsim._walk.stages import first_stage, needs_stages
+from hitsim.testing._cases import TOL, Case, PartnerError, Setup, cases, plain
 
 MAX_STEPS = 100_000
 
@@ -32,46 +32,52 @@ Stepper = Callable[[np.random.Generator, Room], Step]
 
 @attrs.frozen(eq=False)
 class Run:
-    """A case and a horizon, with the strategy that serves them and what it prepared."""
+    """A case and a horizon, with the strategy that serves them and what it prepared; None for stages."""
 
     case: Case
     horizon: float
     strategy: StepStrategy
-    prepared: StepStrategy
+    prepared: StepStrategy | None
 
     def walk(self, size: int, rng: np.random.Generator, stepper: Stepper | None = None) -> Result:
         """About `size` walks, with a column for each parameter set."""
-        chosen, prepared, case = self.strategy, self.prepared, self.case
-
-        class Ready(StepStrategy):
-            """Spares a set-up, which may be slow, for each walk."""
-
-            name, exact = chosen.name, chosen.exact
-            canonical, single_step = prepared.canonical, chosen.single_step
-
-            def refusal(self, problem: Problem) -> None:
-                return None
-
-            def step(self, rng: np.random.Generator, room: Room) -> Step:
-                return (stepper or prepared.step)(rng, room)
-
-        class ReadyWhole(Ready, BlockStrategy):
-            def fill(self, rng: np.random.Generator, problem: Problem, block: Block) -> None:
-                assert isinstance(prepared, BlockStrategy)
-                prepared.fill(rng, problem, block)
-
-        ready = ReadyWhole if isinstance(prepared, BlockStrategy) else Ready
-        # The engine's own complaints name the class.
-        ready.__name__, ready.understands = type(prepared).__name__, understood(type(chosen))
+        case = self.case
+        strategy = self.strategy if self.prepared is None else _ready(self.strategy, self.prepared, stepper)
         shape = (size // case.shape[0], *case.shape)
         limits: dict[str, Any] = {"horizon": self.horizon, "tol": TOL, "max_steps": MAX_STEPS}
         try:
-            return sample(case.process, case.boundary, shape, rng=rng, strategy=ready(), **limits)
+            return sample(case.process, case.boundary, shape, rng=rng, strategy=strategy, **limits)
         except IncompleteError as error:
             raise AssertionError(
-                f"some walks of {chosen.name!r} overflow, or have not ended after {MAX_STEPS:,} steps. "
-                "Refuse a problem that the steps cannot finish, or pass a shorter horizon"
+                f"some walks of {self.strategy.name!r} overflow, or have not ended after {MAX_STEPS:,} "
+                "steps. Refuse a problem that the steps cannot finish, or pass a shorter horizon"
             ) from error
+
+
+def _ready(chosen: StepStrategy, prepared: StepStrategy, stepper: Stepper | None) -> StepStrategy:
+    """A strategy that walks as `prepared` does, and spares each walk a set-up that may be slow."""
+
+    class Ready(StepStrategy):
+        name, exact, understands = chosen.name, chosen.exact, understood(type(chosen))
+        canonical, single_step = prepared.canonical, chosen.single_step
+
+        def refusal(self, problem: Problem) -> None:
+            return None
+
+        def prepare(self, problem: Problem) -> StepStrategy:
+            return self if stepper else prepared
+
+        def step(self, rng: np.random.Generator, room: Room) -> Step:
+            return (stepper or prepared.step)(rng, room)
+
+    # The engine's own complaints name the class.
+    Ready.__name__ = type(prepared).__name__
+    return Ready()
+
+
+def as_offered(strategy: StepStrategy, problem: Problem) -> Problem:
+    """The problem, or its first stage if the strategy is to walk it in stages."""
+    return first_stage(problem) if needs_stages(strategy, problem) else problem
 
 
 def columns(case: Case, horizon: float) -> list[Problem]:
@@ -119,31 +125,34 @@ def runs(setup: Setup) -> Iterator[Run]:
 def _served(strategy: StepStrategy | None, case: Case, horizon: float, size: int) -> Run | str:
     """The run, or why it is refused."""
     problem = case.posed(horizon, size)
-    if strategy is not None and (reason := refusal(strategy, problem)):
+    if strategy is not None and (reason := refusal(strategy, as_offered(strategy, problem))):
         return reason
     try:
         plan = choose(strategy or "auto", problem, prefer_walk=True)
-        return Run(case, horizon, plan.strategy, plan.prepared or plan.strategy)
+        return Run(case, horizon, plan.strategy, plan.prepared)
     except UnsupportedError as error:
         return str(error)
 
 
 def _ends_soon(case: Case) -> bool:
-    """Whether walks with no horizon end in few steps, and something is known of their law."""
+    """Whether walks with no horizon end in few steps, and a formula gives their law."""
     for problem in columns(case, np.inf):
         motion = problem.motion
         if motion is None or motion.reversion < 0 or motion.dim == 0 or problem.relaxations() > 20:
             return False
-        if not (problem.constant or known_law(problem)):
+        if problem.features - {DRIFT_IN_SPACE} or not case.is_plain:
+            return False
+        if not (problem.constant or ((law := known_law(problem)) and not law.is_solved)):
             return False
     return True
 
 
 def _natural_time(case: Case) -> float:
-    """A time by which some walks have hit and some have not."""
-    times = []
+    """A time by which some walks have hit and some have not, and any schedule has changed."""
+    times, changes = [], [0.0]
     for problem in columns(case, np.inf):
-        process, boundary, motion = problem.process, problem.boundary, problem.motion
+        process, boundary, motion = plain(problem.process), plain(problem.boundary), problem.motion
+        changes += problem.changes()[:2].tolist()
         x0 = process.x0
         if isinstance(boundary, Region):
             gap = boundary.gap(np.zeros(1), x0[None]) * process.stretch(x0[None], x0[None])[1]
@@ -160,4 +169,4 @@ def _natural_time(case: Case) -> float:
         for gap, toward in ((upper - start, drift), (start - lower, -drift)):
             if 0 < gap < np.inf:
                 times.append(1.5 * gap**2 / (noise**2 + 1.5 * gap * max(toward, 0.0)))
-    return float(min((time for time in times if 0 < time < np.inf), default=0.5))
+    return max(float(min((time for time in times if 0 < time < np.inf), default=0.5)), 1.5 * max(changes))

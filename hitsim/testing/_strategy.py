@@ -10,14 +10,16 @@ from copy import deepcopy
 import attrs
 import numpy as np
 
+from hitsim._contract.block import BlockStrategy
 from hitsim._contract.coordinate import EPS
 from hitsim._contract.parameters import Array
 from hitsim._contract.strategy import Room, Step, StepStrategy
 from hitsim._registry import strategy_name
 from hitsim._walk.offer import refusal
+from hitsim.testing._blocks import whole_samples
 from hitsim.testing._cases import Setup, cases
 from hitsim.testing._objects import pickled, read_only, require
-from hitsim.testing._runs import Run, Stepper, runs
+from hitsim.testing._runs import Run, Stepper, as_offered, runs
 
 WALKS, STEPS = 500, 64
 """How many walks of each run are watched, and for how long."""
@@ -32,7 +34,7 @@ def declarations(setup: Setup) -> None:
     )
     for case in cases(setup):
         with case.blamed(setup.horizon):
-            problem = case.posed(setup.horizon, setup.size)
+            problem = as_offered(strategy, case.posed(setup.horizon, setup.size))
             for method in () if refusal(strategy, problem) else ("priority", "expected_steps"):
                 value = getattr(strategy, method)(problem)
                 require(
@@ -45,16 +47,21 @@ def steps(setup: Setup) -> None:
     rng = setup.generator()
     for run in runs(setup):
         with run.case.blamed(run.horizon), suppress(_Enough):
-            run.walk(WALKS, rng, _watched(run))
+            if run.prepared is None:
+                continue  # Each stage is a plain problem, like the other runs.
+            if isinstance(run.prepared, BlockStrategy):
+                whole_samples(run, WALKS, rng)
+            else:
+                run.walk(WALKS, rng, _watched(run, run.prepared))
 
 
 class _Enough(Exception):
     """Enough steps have been seen."""
 
 
-def _watched(run: Run) -> Stepper:
+def _watched(run: Run, prepared: StepStrategy) -> Stepper:
     """Takes the steps of the run's strategy, and checks each."""
-    twin, counter = pickled(run.prepared), itertools.count()
+    twin, counter = pickled(prepared), itertools.count()
 
     def stepper(rng: np.random.Generator, room: Room) -> Step:
         number = next(counter)
@@ -65,9 +72,9 @@ def _watched(run: Run) -> Stepper:
             "it declares single_step, but some walks go on after their first step. Remove the flag",
         )
         before = deepcopy(rng) if number.bit_count() <= 1 else None
-        step = _watched_step(run.prepared, rng, room)
+        step = _watched_step(prepared, rng, room)
         if before is not None and isinstance(step, Step):
-            _repeats(step, before, room, run.prepared, twin)
+            _repeats(step, before, room, prepared, twin)
         return step
 
     return stepper

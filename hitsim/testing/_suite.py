@@ -9,19 +9,24 @@ import attrs
 import numpy as np
 
 from hitsim._contract.boundary import Boundary
+from hitsim._contract.jumps import Jumps
 from hitsim._contract.parameters import batch_shapes, real_array
 from hitsim._contract.pose import pose, whole_number
 from hitsim._contract.process import Process
 from hitsim._contract.strategy import StepStrategy
 from hitsim.testing import _boundary, _distribution, _objects, _process, _strategy
 from hitsim.testing._cases import PartnerError, Setup
+from hitsim.testing._stages import jumps, on_each_stage
 
 Body = Callable[[Setup], None]
 
 # In order of diagnosis: the exact checks name a fault that the statistical ones only detect.
 _CHECKS: dict[type, tuple[Body, ...]] = {
-    Process: (_objects.pickling, _process.broadcasting, _process.equation, _process.stretch),
-    Boundary: (_objects.pickling, _boundary.broadcasting, _boundary.bounds),
+    Process: (
+        _objects.pickling,
+        *map(on_each_stage, (_process.broadcasting, _process.equation, _process.stretch)),
+    ),
+    Boundary: (_objects.pickling, *map(on_each_stage, (_boundary.broadcasting, _boundary.bounds))),
     StepStrategy: (_objects.pickling, _strategy.declarations, _strategy.steps),
 }
 _PARTNERS: dict[type, tuple[type, ...]] = {
@@ -80,7 +85,8 @@ def suite(kind: type | None, subject: Any, *partners: Any, horizon: Any, size: A
         pose(process, boundary)
     np.random.default_rng(rng)
     setup = Setup(subject, process, boundary, float(limit), whole_number(size, "size", 100), rng)
-    return [Check(body, setup) for body in (*_CHECKS[kind], _distribution.distribution)]
+    own = (jumps,) if isinstance(subject, Jumps) else ()
+    return [Check(body, setup) for body in (*_CHECKS[kind], *own, _distribution.distribution)]
 
 
 def _kind(value: object, kinds: tuple[type, ...]) -> type:

@@ -386,3 +386,64 @@ def test_the_checks_need_no_pytest_and_survive_optimisation():
     )
     run = subprocess.run([sys.executable, "-O", "-c", script], capture_output=True, text=True)
     assert "AssertionError: Curve fails the bounds check" in run.stderr
+
+
+@pytest.mark.parametrize(
+    ("jump", "words"),
+    [
+        (lambda rng, x: x + rng.normal(), "the same draw"),
+        (lambda rng, x: x + np.random.default_rng().normal(size=x.shape), "`rng` argument alone"),
+    ],
+)
+def test_a_faulty_jump_is_named(jump, words):
+    with pytest.raises(AssertionError, match=words):
+        check_process(hs.Jumps(hs.BrownianMotion(), 1, jump), size=100)
+
+
+def test_each_stage_of_a_schedule_is_checked():
+    class RightAtFirst(hs.BrownianMotion):
+        def motion(self):
+            return hs.Motion(drift=self.drift**2)
+
+    with pytest.raises(AssertionError, match="equation check"):
+        check_process(RightAtFirst(hs.Schedule([1], [1, 2])), size=100)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda block: block.side.fill(1), "side must be"),
+        (lambda block: np.negative(block.positions, out=block.positions), "on the barrier of its side"),
+        (lambda block: np.multiply(block.times, 0.95, out=block.times), "law is wrong"),
+    ],
+)
+def test_a_faulty_block_strategy_is_named(spoil, words):
+    @attrs.frozen
+    class Spoilt(hs.OneShot):
+        def fill(self, rng, problem, block):
+            super().fill(rng, problem, block)
+            spoil(block)
+
+    with pytest.raises(AssertionError, match=words):
+        check_strategy(Spoilt(), hs.BrownianMotion(), hs.Corridor(-1, 1.5), size=10_000)
+
+
+def test_a_walk_that_misses_crossings_of_a_moving_barrier_is_seen():
+    @attrs.frozen
+    class Grid(hs.StepStrategy):
+        """Stops where it first finds itself past the barrier, as if that were on it."""
+
+        name, canonical = "grid", False
+
+        def refusal(self, problem):
+            return None
+
+        def step(self, rng, room):
+            dt = np.minimum(np.full(len(room.time), 0.02), room.duration)
+            end = room.position + np.sqrt(dt) * rng.standard_normal(len(dt))
+            return hs.Step(dt, np.minimum(end, room.upper.barrier.at(room.time + dt)))
+
+    # With no motion there are no martingales, so only the solved law can tell.
+    process = hs.Diffusion(lambda t, x: 0.0, lambda t, x: 1.0, 0.0)
+    with pytest.raises(AssertionError, match="share that hit"):
+        check_strategy(Grid(), process, hs.Curve(lambda t: 1 + np.sin(3 * t) / 4), size=10_000)

@@ -1,5 +1,7 @@
 """Every built-in class passes the checks that are offered to third parties."""
 
+import importlib.util
+
 import numpy as np
 
 import hitsim as hs
@@ -17,6 +19,11 @@ PROCESSES = [
     hs.CIR(1.5, 0.04, 0.5, 0.05),
     hs.CIR(1.5, 0.0, 0.5, 0.05),
     hs.BrownianMotionND([1.0, -2.0], 0.7),
+    hs.BrownianMotionND([1.0, -2.0], 0.7, drift=[0.5, -1.0]),
+    hs.CEV(0.1, 0.8, 0.3, 1.0),
+    hs.CEV(0.1, 0.5, 1.5, 1.0),
+    hs.CIR(1.5, hs.Schedule([0.05], [0.04, 0.2]), 0.5, 0.05),
+    hs.Jumps(hs.BrownianMotion(), 2.0, lambda rng, x: x + rng.normal(size=x.shape)),
 ]
 BOUNDARIES = [
     hs.Level(2.0),
@@ -25,11 +32,16 @@ BOUNDARIES = [
     hs.Curve(lambda t: 1 + 0.3 * np.sin(4 * t), 1.2),
     hs.Corridor(hs.Line(1.0, 0.5), 3.0),
     (hs.ImageCurve(3.0, 0.7), hs.Bessel(0.7)),
+    hs.Upper(hs.Schedule([0.3], [1.0, 0.5])),
+    hs.Lower(hs.Line(1.0, 0.5)),
+    hs.Corridor(hs.Reflecting(-0.2), 0.7),
     hs.Ball(2.0, [0.5, 0.0, 0.0]),
     hs.Box([-1.0, -np.inf], [2.0, 1.0]),
     hs.Domain(lambda x: (1 - np.abs(x).sum(axis=-1)) / np.sqrt(2)),
 ]
-STRATEGIES = [hs.Tangent(), hs.ZeroStart(), hs.Inversion()]
+STRATEGIES = [hs.Tangent(), hs.ZeroStart(), hs.Inversion(), hs.OneShot()]
+if importlib.util.find_spec("numba"):
+    STRATEGIES.append(hs.Compiled())
 # Walks of hundreds of steps. Their plugins' own tests look at their laws more closely.
 SLOW = [
     hs.SphereExit(),
@@ -64,4 +76,4 @@ def test_no_built_in_class_is_left_out():
         for entry in plugin.entries
         if plugin.distribution.split()[0] == "hitsim" and entry.kind != "law"
     }
-    assert checked == built_in
+    assert checked | {hs.Reflecting, hs.Compiled} == built_in

@@ -1,0 +1,50 @@
+"""Subjects with schedules or jumps: their plain stages, and the jumps themselves."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from copy import deepcopy
+
+import attrs
+import numpy as np
+
+from hitsim._contract.jumps import split_jumps
+from hitsim._contract.parameters import merged_times, schedules
+from hitsim._walk.changes import jumped
+from hitsim.testing._cases import Setup, plain
+from hitsim.testing._objects import require
+
+MOST_STAGES = 8
+WALKERS = 200
+
+
+def on_each_stage(check: Callable[[Setup], None]) -> Callable[[Setup], None]:
+    """A check of a plain process or boundary, made on the stages of one with schedules or jumps."""
+
+    @functools.wraps(check)
+    def checked(setup: Setup) -> None:
+        times = merged_times(schedules(setup.subject))
+        times = np.append(0.0, times[(times > 0) & (times < setup.horizon)])
+        for t in times[:: -(-len(times) // MOST_STAGES)]:
+            process, boundary = (each and plain(each, t) for each in (setup.process, setup.boundary))
+            subject = process if setup.subject is setup.process else boundary
+            check(attrs.evolve(setup, subject=subject, process=process, boundary=boundary))
+
+    return checked
+
+
+def jumps(setup: Setup) -> None:
+    rng, x0 = setup.generator(), setup.subject.x0
+    x = np.array(np.broadcast_to(x0, (WALKERS, *np.shape(x0))))
+    for kind in split_jumps(setup.subject)[1]:
+        same_state = deepcopy(rng)
+        batches = np.array([jumped(rng, kind, x) + 0 * x for _ in range(WALKERS)])
+        require(
+            np.array_equal(batches[0], jumped(same_state, kind, x) + 0 * x),
+            "jump gives other positions from the same state of rng. Draw from its `rng` argument alone",
+        )
+        require(
+            np.any(batches != batches[:, :1]) or np.all(batches == batches[:1]),
+            "jump gives all walkers the same draw. Draw one for each, as in rng.normal(size=x.shape)",
+        )
