@@ -1,6 +1,7 @@
 """Every registered process, boundary and strategy together: the right law, or a refusal with a reason."""
 
 import functools
+import importlib.util
 import itertools
 
 import numpy as np
@@ -12,6 +13,15 @@ from exact import ERRORS, assert_mean, deviation
 from hitsim import _registry
 
 HORIZON, SIZE = 0.4, 40_000
+SCALAR_ONLY = (
+    "besq-additivity",
+    "compiled",
+    "euler-bridge",
+    "inversion",
+    "one-shot",
+    "tangent",
+    "zero-start",
+)
 
 # Each starts at 1. The equation is stated again here, with the range that it stays in until the horizon.
 SCALAR = {
@@ -30,6 +40,14 @@ SCALAR = {
         lambda t, x: 3 * (1.2 - x),
         lambda t, x: 1.1,
         (-2, 4),
+    ),
+    "CEV": (hs.CEV(0.3, 0.7, 1.2, 1), lambda t, x: 0.3 * x, lambda t, x: 0.7 * x**1.2, (0.05, 14)),
+    # Its jumps go nowhere, so that it has an equation. Each of them, and the change, still ends a stage.
+    "Jumps": (
+        hs.Jumps(hs.Bessel(hs.Schedule([0.2], [2, 5]), 1), 4, lambda rng, x: x),
+        lambda t, x: (0.5 if t < 0.2 else 2) / x,
+        lambda t, x: 1,
+        (0.005, 6),
     ),
     "Diffusion": (
         hs.Diffusion(lambda t, x: t - x**3, lambda t, x: 1, 1),
@@ -57,6 +75,9 @@ BARRIERS = {
     "PiecewiseLinear": (hs.PiecewiseLinear([0, 0.1, 0.3], [0.5, 0.8, 0.4]), table, None),
     "Curve": (hs.Curve(wave, 1.8), None, wave),
     "Corridor": (hs.Corridor(0.3, hs.Line(2, -1)), lambda t: 0.3, lambda t: 2 - t),
+    "Upper": (hs.Upper(hs.Schedule([0.5], [1.4, 0])), None, lambda t: 1.4),
+    "Lower": (hs.Lower(0.6), lambda t: 0.6, None),
+    "Reflecting": (hs.Corridor(hs.Reflecting(0.8), 1.6), lambda t: 0.8, lambda t: 1.6),
 }
 # The mean time for Brownian motion to leave each from the origin of three dimensions.
 REGIONS = {
@@ -75,17 +96,33 @@ def built_in(kind):
 
 def serves(strategy, process, boundary):
     if process == "BrownianMotionND" or boundary in REGIONS:
-        return process == "BrownianMotionND" and boundary in REGIONS and strategy == "sphere-exit"
+        in_space = strategy == "sphere-exit" or (strategy not in SCALAR_ONLY and boundary != "Domain")
+        return process == "BrownianMotionND" and boundary in REGIONS and in_space
     if boundary == "ImageCurve":
         return False  # It needs a start at zero: see test_zero_start.py.
+    brownian = process in ("BrownianMotion", "GeometricBrownianMotion")
+    if boundary == "Reflecting" and strategy not in ("inversion", "euler-bridge"):
+        return strategy == "tangent" and brownian
+    straight = ("Level", "Upper", "Lower") + ("Line", "Corridor") * (process == "BrownianMotion")
     return {
         "tangent": process != "Diffusion",
+        "compiled": process != "Diffusion" and importlib.util.find_spec("numba") is not None,
+        "one-shot": brownian and boundary in straight,
         "sphere-exit": process not in ("Diffusion", "CIR"),
-        "besq-additivity": process in ("Bessel", "SquaredBessel", "CIR"),
-        "inversion": process != "Diffusion" and boundary == "Level",
+        "besq-additivity": process in ("Bessel", "SquaredBessel", "CIR", "CEV", "Jumps"),
+        "inversion": process != "Jumps",
         "euler-bridge": True,
-        "zero-start": False,
-    }[strategy]
+    }.get(strategy, False)
+
+
+def combinations():
+    for process, boundary, strategy in itertools.product(*map(built_in, ("process", "boundary", "strategy"))):
+        costly = (
+            strategy in ("besq-additivity", "euler-bridge", "inversion", "sphere-exit")
+            and boundary != "Level"
+        )
+        slow = costly and serves(strategy, process, boundary)
+        yield pytest.param(process, boundary, strategy, marks=[pytest.mark.slow] * slow)
 
 
 @functools.cache
@@ -93,22 +130,15 @@ def reference(process, boundary):
     _, drift, noise, (bottom, top) = SCALAR[process]
     _, lower, upper = BARRIERS[boundary]
     ends = lower or (lambda t: bottom), upper or (lambda t: top)
-    return backward.solve(drift, noise, 1.0, *ends, HORIZON, (lower is not None, upper is not None), 800, 400)
+    absorbing = lower is not None and boundary != "Reflecting", upper is not None
+    return backward.solve(drift, noise, 1.0, *ends, HORIZON, absorbing, 800, 400)
 
 
-@pytest.mark.parametrize(
-    ("process", "boundary", "strategy"),
-    list(itertools.product(built_in("process"), built_in("boundary"), built_in("strategy"))),
-)
+@pytest.mark.parametrize(("process", "boundary", "strategy"), list(combinations()))
 def test_combination(process, boundary, strategy):
     run = functools.partial(hs.sample, PROCESSES[process], BOUNDARIES[boundary], rng=0, tol=1e-4)
-    horizon = np.inf if strategy == "inversion" or boundary in REGIONS else HORIZON
-    if strategy == "inversion" and (process, boundary) == ("BrownianMotion", "Line"):
-        try:
-            run(5, strategy=strategy)
-        except hs.UnsupportedError:
-            return
-    elif not serves(strategy, process, boundary):
+    horizon = np.inf if boundary in REGIONS else HORIZON
+    if not serves(strategy, process, boundary):
         with pytest.raises(ValueError, match=r"cannot serve .*: \w.*would work|its boundary must be"):
             run(5, strategy=strategy, horizon=horizon)
         return

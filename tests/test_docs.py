@@ -1,7 +1,5 @@
 """The code in the docs runs, and their links and the API reference are whole."""
 
-import importlib
-import pkgutil
 import re
 import runpy
 import shlex
@@ -10,7 +8,7 @@ from pathlib import Path
 import matplotlib
 import pytest
 
-import hitsim as hs
+import api_reference
 from hitsim import _cli, _registry
 
 ROOT = Path(__file__).parents[1]
@@ -54,12 +52,7 @@ def test_the_readme_lists_every_page():
     assert not [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme]
 
 
-def test_the_reference_lists_every_public_name():
-    reference = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    names = [f"hitsim.{each.name}" for each in pkgutil.iter_modules(hs.__path__) if each.name[0] != "_"]
-    for module in map(
-        importlib.import_module, ["hitsim", *names, *(path.name for path in ROOT.glob("plugins/*"))]
-    ):
-        assert not [
-            name for name in getattr(module, "__all__", ()) if not re.search(rf"`{name}\b", reference)
-        ], module
+def test_the_reference_is_what_the_docstrings_say():
+    assert api_reference.PAGE.read_text(encoding="utf-8") == api_reference.page(), (
+        "run tests/api_reference.py"
+    )
