@@ -17,12 +17,12 @@ PAGE = ROOT / "docs" / "api.md"
 INTRODUCTION = """\
 # API reference
 
-This page lists every public name, with its signature and the first sentence of its docstring. `help(name)` shows the
-rest, with each argument. Anything that is not here is private, and may change.
+This page lists every public name, with its signature and the first sentence of its docstring. `help(name)`
+shows the rest, with each argument. Anything that is not here is private, and may change.
 `python tests/api_reference.py` writes the page.
 """
 RETURNED = ("Result", "Status", "Estimate", "Walk", "Law", "Fit")
-GIVEN = ("Problem", "Room", "Wall", "Block")
+GIVEN = ("Problem", "Room", "Wall", "Block", "Pieces", "Flight")
 """hitsim builds these and those of RETURNED. Their constructors are private, so that they can gain fields."""
 MODULES = ("hitsim.plot", "hitsim.testing", "hitsim.hookspecs")
 ALIASES = {
@@ -40,7 +40,7 @@ def sentence(obj):
 
 def signature(obj):
     found = inspect.signature(obj).parameters.values()
-    kept = [each.replace(annotation=each.empty) for each in found if each.name not in ("self", "cls")]
+    kept = [each.replace(annotation=each.empty) for each in found if each.name != "self"]
     return str(inspect.Signature(kept))
 
 
@@ -87,6 +87,7 @@ def page():
 
         return table(row(*each) for each in taken(test))
 
+    for_extending = [("Shifted", left.pop("Shifted"))]
     functions = ("sample", "stream", "trace", "law", "fit", "load")
     sections = {
         "Functions": table(row(name, left.pop(name)) for name in functions),
@@ -97,7 +98,7 @@ def page():
         "Errors and warnings": built_in(BaseException),
         "What the functions return": "\n".join(members(left.pop(name)) for name in RETURNED),
     }
-    classes = taken(lambda name, obj: inspect.isclass(obj) and name not in ALIASES)
+    classes = taken(lambda name, obj: inspect.isclass(obj) and name not in ALIASES) + for_extending
     classes.sort(key=lambda each: not inspect.isabstract(each[1]))
     sections["For extending"] = "\n".join(
         [table(row(*each) for each in left.items()), *(members(kind) for _, kind in classes)]

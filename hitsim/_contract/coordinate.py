@@ -78,8 +78,8 @@ class Coordinate(PerWalker):
         self.scale = most if every((least == most) & (most == here) & (most > 0) & (most < np.inf)) else None
         self.flat = self.scale is not None and self.dim is None
 
-    def subset(self, index: Array) -> Self:
-        return self if self.shared else super().subset(index)
+    def _subset(self, index: Array) -> Self:
+        return self if self.shared else super()._subset(index)
 
     def inside(self, x: Values) -> Values:
         """The position in this coordinate of the process at `x`."""

@@ -12,30 +12,31 @@ from hitsim._contract.parameters import Array, Parametrised, Values, take
 class PerWalker:
     """State whose every array has a row for each live walker; anything else is shared."""
 
-    def subset(self, index: Array) -> Self:
+    def _subset(self, index: Array) -> Self:
+        """The state of the walkers at the integer positions `index`."""
         new = object.__new__(type(self))
         new.__dict__ = state = self.__dict__.copy()
         for name, value in state.items():
             if type(value) not in _SHARED:
-                state[name] = _subset(value, index)
+                state[name] = _cut(value, index)
         return new
 
 
 _SHARED = frozenset({bool, int, float, np.float64, type(None)})
 
 
-def _subset(value: Any, index: Array) -> Any:
+def _cut(value: Any, index: Array) -> Any:
     kind = type(value)
     if kind is np.ndarray:
         return value.take(index, axis=0) if value.ndim else value
     if kind is list:
-        return [item if type(item) in _SHARED else _subset(item, index) for item in value]
+        return [item if type(item) in _SHARED else _cut(item, index) for item in value]
     if isinstance(value, tuple) and hasattr(value, "_make"):
-        return value._make(_subset(item, index) for item in value)
+        return value._make(_cut(item, index) for item in value)
     if kind is dict:
-        return {name: _subset(item, index) for name, item in value.items()}
+        return {name: _cut(item, index) for name, item in value.items()}
     if isinstance(value, PerWalker):
-        return value.subset(index)
+        return value._subset(index)
     return take(value, index) if isinstance(value, Parametrised) else value
 
 

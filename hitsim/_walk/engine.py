@@ -113,8 +113,8 @@ class Engine:
             if steps >= job.problem.max_steps:
                 raise _TooManySteps
             if steps == SCOUT_AFTER and len(frame.time) > SCOUTS:
-                self._walk(_part(frame, np.arange(SCOUTS)), steps, in_turn)
-                frame = _part(frame, np.arange(SCOUTS, len(frame.time)))
+                self._walk(frame.part(np.arange(SCOUTS)), steps, in_turn)
+                frame = frame.part(np.arange(SCOUTS, len(frame.time)))
             if steps % IDLE_EVERY == IDLE_EVERY - 1:
                 frame.skip_idle_time()
             steps += 1
@@ -134,11 +134,11 @@ class Engine:
         for name, value in step.info.items():
             frame.totals[name] = frame.totals.get(name, 0) + value
         if some(gone := step.elapsed == np.inf):
-            self._record(_part(frame, np.flatnonzero(gone)), steps, Status.NEVER, np.inf, np.nan)
+            self._record(frame.part(np.flatnonzero(gone)), steps, Status.NEVER, np.inf, np.nan)
             rest = np.flatnonzero(~gone)
             if not len(rest):
                 return None
-            frame = _part(frame, rest)
+            frame = frame.part(rest)
             info = {name: np.broadcast_to(value, gone.shape)[rest] for name, value in step.info.items()}
             step = Step(step.elapsed[rest], step.position[rest], info=info)
         frame.advance(step)
@@ -149,7 +149,7 @@ class Engine:
         """Record the walkers that have finished, and return the others."""
         ended = frame.near()
         if count := np.count_nonzero(ended):
-            hit = frame if count == len(ended) else _part(frame, ended.nonzero()[0])
+            hit = frame if count == len(ended) else frame.part(ended.nonzero()[0])
             positions, side, inside = hit.landing()
             if not every(inside):
                 raise fault(
@@ -167,7 +167,7 @@ class Engine:
             (Status.UNFINISHED, frame.overflowed()),
         ):
             if mask is not False and some(mask := mask & ~ended):
-                part = _part(frame, np.flatnonzero(mask))
+                part = frame.part(np.flatnonzero(mask))
                 if status == Status.UNFINISHED:
                     self._give_up(part, steps)
                 else:
@@ -178,7 +178,7 @@ class Engine:
         if not some(ended):
             return frame
         rest = (~ended).nonzero()[0]
-        return _part(frame, rest) if len(rest) else None
+        return frame.part(rest) if len(rest) else None
 
     def _give_up(self, frame: Frame, steps: int) -> None:
         """Record walkers at the end of floating point: unfinished, unless their fate is certain."""
@@ -200,10 +200,3 @@ class Engine:
         out.steps[index] = steps
         for name, total in frame.totals.items():
             out.counter(name)[index] = total
-
-
-def _part(frame: Frame, index: Array) -> Frame:
-    part = frame.subset(index)
-    if frame.index is None:
-        part.index = index
-    return part

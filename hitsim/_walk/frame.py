@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from typing import Self
 
 import numpy as np
 
@@ -33,6 +34,13 @@ class Frame(PerWalker, ABC):
         self.bounded = some(problem.horizon < np.inf)
         self.memory: Array | None = None
         self.totals: dict[str, Values] = {}
+
+    def part(self, index: Array) -> Self:
+        """The walkers at the integer positions `index`."""
+        part = self._subset(index)
+        if self.index is None:
+            part.index = index
+        return part
 
     @abstractmethod
     def near(self) -> Array:

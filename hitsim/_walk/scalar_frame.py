@@ -117,7 +117,7 @@ class ScalarFrame(Frame):
         coordinate, y = self._canonical_positions()
         gone = escape.escaped(coordinate, self.barriers, self.time, y) & (self.horizon == np.inf)
         if some(gone) and not self.constant:
-            self.subset(np.flatnonzero(gone))._look_ahead()
+            self.part(np.flatnonzero(gone))._look_ahead()
         return gone
 
     def _look_ahead(self) -> None:
