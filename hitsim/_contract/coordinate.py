@@ -70,7 +70,7 @@ class Coordinate(PerWalker):
             raise PluginError(
                 f"{type(process).__name__}.from_canonical must be monotone, in one direction for all "
                 f"samples, and defined at the ends of its range, but there it gives {bottom} and {top}. "
-                "If the direction depends on a parameter, sample each direction in a call of its own"
+                "If the direction depends on a parameter, tell the directions apart in motion_kind"
             )
         self.low, self.high = (bottom, top) if self.sign > 0 else (top, bottom)
         least, most = (1.0, 1.0) if self.own else self.stretch(self.low, self.high)

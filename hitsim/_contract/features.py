@@ -7,17 +7,19 @@ import functools
 SCHEDULE = "schedule"
 JUMPS = "jumps"
 BREACHED = "breached"
+MIXED = "mixed motions"
 REFLECTING = "reflecting"
 ABSORBING_ZERO = "absorbing zero"
 DRIFT_IN_SPACE = "drift in space"
 
-STAGED = frozenset({SCHEDULE, JUMPS, BREACHED})
+STAGED = frozenset({SCHEDULE, JUMPS, BREACHED, MIXED})
 """What the engine can take out of a problem, by cutting its walks into plain stages."""
 
 _PHRASES = {
     SCHEDULE: "a Schedule",
     JUMPS: "Jumps",
     BREACHED: "a start on or past an Upper or Lower barrier",
+    MIXED: "motions of several kinds",
     REFLECTING: "a Reflecting wall",
     ABSORBING_ZERO: "a zero that absorbs",
     DRIFT_IN_SPACE: "a drift in space",

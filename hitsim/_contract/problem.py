@@ -62,14 +62,15 @@ class Problem:
     def features(self) -> frozenset[str]:
         """What it has beyond a plain diffusion and boundary. A plugin gets only those that it `understands`.
 
-        They are "schedule", "jumps", "reflecting", "absorbing zero", "drift in space" and "breached",
-        which is a start on or past an `Upper` or `Lower` barrier.
+        They are "schedule", "jumps", "reflecting", "absorbing zero", "drift in space"; "breached", which
+        is a start on or past an `Upper` or `Lower` barrier; and "mixed motions", as in `motion_kind`.
         """
         first, motion = self._first, self.motion
         barriers = first.boundary.barriers()
         present = {
             features.SCHEDULE: first is not self,
             features.JUMPS: isinstance(self.process, Jumps),
+            features.MIXED: motion is None and np.unique(first.process.motion_kind()).size > 1,
             features.REFLECTING: any(isinstance(each, Reflecting) for each in barriers),
             features.BREACHED: any(first._breaches(each) for each in barriers if isinstance(each, Sided)),
             features.ABSORBING_ZERO: motion is not None

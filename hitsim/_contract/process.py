@@ -78,6 +78,13 @@ class Process(Parametrised, ABC):
         at_a, at_b = (np.divide(1.0, np.abs(self.coefficients(0.0, x)[1])) for x in (a, b))
         return np.minimum(at_a, at_b), np.maximum(at_a, at_b)
 
+    def motion_kind(self) -> Values:
+        """A label for each sample, if the kind or the direction of its motion depends on a parameter.
+
+        Samples with different labels are walked apart. For a mix of them, `motion` must return None.
+        """
+        return 0
+
 
 class Around(Process):
     """A process that moves as the `process` inside it does."""
@@ -100,3 +107,6 @@ class Around(Process):
 
     def stretch(self, a: Values, b: Values) -> tuple[Values, Values]:
         return self.process.stretch(a, b)
+
+    def motion_kind(self) -> Values:
+        return self.process.motion_kind()

@@ -144,8 +144,8 @@ class StepStrategy(ABC):
         single_step: Whether its first step ends every walk. Such a strategy is offered problems
             that no walk could finish.
         understands: The `Problem.features` that it handles itself. If it names none of "schedule",
-            "jumps" and "breached", the engine cuts such a problem into plain ones for it. A subclass
-            that overrides `refusal`, `prepare` or `step` must declare them again.
+            "jumps", "breached" and "mixed motions", the engine cuts such a problem into plain ones
+            for it. A subclass that overrides `refusal`, `prepare` or `step` must declare them again.
     """
 
     __slots__ = ()

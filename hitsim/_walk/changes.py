@@ -16,7 +16,7 @@ from hitsim._contract.problem import Problem
 from hitsim._contract.process import Process
 from hitsim._contract.region import Region
 from hitsim._contract.sides import Reflecting
-from hitsim._contract.walkers import some
+from hitsim._contract.walkers import every, some
 
 
 class Walkers(NamedTuple):
@@ -41,6 +41,13 @@ class Walkers(NamedTuple):
 
     def subset(self, index: Array) -> Walkers:
         return self if len(index) == len(self.rows) else Walkers(*(pick(each, index) for each in self))
+
+    def by_motion(self) -> list[Array]:
+        """The places of the walkers of each kind of motion."""
+        kinds = np.broadcast_to(self.process.motion_kind(), len(self.rows))
+        if not len(kinds) or every(kinds == kinds[0]):
+            return [np.arange(len(kinds))]
+        return [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
 
     def within_walls(self, sides: tuple[Values, ...]) -> Walkers:
         """With those that are behind a reflecting wall moved onto it."""

@@ -45,6 +45,7 @@ def first_stage(problem: Problem) -> Problem:
     walkers = Walkers.at_start(part)
     hit, _ = met(walkers, part.sides())
     walkers = walkers.subset(np.flatnonzero(~hit))
+    walkers = walkers.subset(walkers.by_motion()[0])
     end = np.minimum(_next_change(part, walkers), pick(part.horizon, walkers.rows))
     for kind in split_jumps(walkers.process)[1]:
         with np.errstate(divide="ignore"):
@@ -68,6 +69,15 @@ def _plain(problem: Problem, walkers: Walkers, end: Values, max_steps: int) -> P
     process = restarted(split_jumps(walkers.process)[0], walkers.time, walkers.position)
     shape, horizon = (len(walkers.rows),), end - walkers.time
     return Problem(process, shifted(walkers.boundary, walkers.time), shape, horizon, problem.tol, max_steps)
+
+
+def _standing_still(walkers: Walkers, end: Values) -> Samples:
+    """The samples of a stage in which no walker moves."""
+    samples = Samples.empty(len(walkers.rows), walkers.position.shape[1:])
+    samples.times[:], samples.positions[:], samples.side[:], samples.steps[:] = np.inf, walkers.position, 0, 0
+    samples.status[:] = np.where(end < np.inf, Status.CENSORED, Status.NEVER)
+    samples.positions[samples.status == Status.NEVER] = np.nan
+    return samples
 
 
 @attrs.frozen
@@ -124,26 +134,21 @@ class Stages:
 
     def _stage(self, walkers: Walkers, end: Values, steps: int) -> tuple[Samples, str | None]:
         """Walk up to `end`. The times of the samples count from the stage's start."""
-        count, max_steps = len(walkers.rows), self.job.problem.max_steps
-        samples = Samples.empty(count, walkers.position.shape[1:])
-        if not some(still := immobile(walkers)):
-            stage = _plain(self.job.problem, walkers, end, max_steps - steps)
-            return samples, self._walk(stage, walkers, samples, steps)
-        samples.times[:], samples.positions[:], samples.side[:], samples.steps[:] = (
-            np.inf,
-            walkers.position,
-            0,
-            0,
-        )
-        samples.status[:] = np.where(end < np.inf, Status.CENSORED, Status.NEVER)
-        samples.positions[samples.status == Status.NEVER] = np.nan
-        if not len(moving := np.flatnonzero(~still)):
-            return samples, None
-        part, reason = self._stage(walkers.subset(moving), pick(end, moving), steps)
-        samples.put(moving, part)
-        return samples, reason
+        groups = walkers.by_motion()
+        if len(groups) == 1:
+            if not some(still := immobile(walkers)):
+                return self._walk(walkers, end, steps)
+            groups = [np.flatnonzero(~still)]
+        samples, reasons = _standing_still(walkers, end), []
+        for index in filter(len, groups):
+            part, reason = self._stage(walkers.subset(index), pick(end, index), steps)
+            samples.put(index, part)
+            reasons += [reason] if reason else []
+        return samples, reasons[0] if reasons else None
 
-    def _walk(self, stage: Problem, walkers: Walkers, samples: Samples, steps: int) -> str | None:
+    def _walk(self, walkers: Walkers, end: Values, steps: int) -> tuple[Samples, str | None]:
+        stage = _plain(self.job.problem, walkers, end, self.job.problem.max_steps - steps)
+        samples = Samples.empty(stage.size, walkers.position.shape[1:])
         strategy, ready = self._strategy_for(stage)
         job = attrs.evolve(
             self.job,
@@ -156,8 +161,8 @@ class Stages:
         if strategy is not self.strategies[0]:
             samples.info[f"steps by {strategy.name}"] = samples.steps.astype(float)
         if reason == too_many_steps(ready, stage.max_steps):
-            return too_many_steps(strategy, self.job.problem.max_steps)
-        return reason
+            reason = too_many_steps(strategy, self.job.problem.max_steps)
+        return samples, reason
 
     def _strategy_for(self, stage: Problem) -> tuple[StepStrategy, StepStrategy]:
         reasons = []

@@ -21,7 +21,9 @@ class Inversion(BlockStrategy):
     canonical = False
     single_step = True
     # It declares jumps in order to refuse them, as their stages would need a table for every sample.
-    understands = frozenset({"schedule", "reflecting", "absorbing zero", "breached", "jumps"})
+    understands = frozenset(
+        {"schedule", "reflecting", "absorbing zero", "breached", "mixed motions", "jumps"}
+    )
 
     def refusal(self, problem: Problem) -> str | None:
         if problem.spatial:

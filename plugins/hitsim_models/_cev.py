@@ -8,22 +8,12 @@ from hitsim import Motion, Process, Values, parameter
 
 @attrs.frozen
 class CEV(Process):
-    """dX = mu X dt + sigma X**beta dW, the constant elasticity of variance model. Zero absorbs.
-
-    An array of `beta` must lie wholly below 1, at 1 or above 1, as the three are different motions.
-    """
+    """dX = mu X dt + sigma X**beta dW, the constant elasticity of variance model. Zero absorbs."""
 
     mu: Values = parameter()
     sigma: Values = parameter(above=0)
     beta: Values = parameter()
     x0: Values = parameter(above=0)
-
-    def __attrs_post_init__(self) -> None:
-        if np.size(self.beta) and np.ptp(np.sign(self.beta - 1)):
-            raise ValueError(
-                "CEV's beta must be all below 1, all 1 or all above 1, as these are different motions: "
-                "make a call for each of the three"
-            )
 
     @property
     def _geometric(self) -> bool:
@@ -32,9 +22,15 @@ class CEV(Process):
     def coefficients(self, t: Values, x: Values) -> tuple[Values, Values]:
         return self.mu * x, self.sigma * x**self.beta
 
-    def motion(self) -> Motion:
+    def motion_kind(self) -> Values:
+        # The canonical coordinate rises with X below 1, is its logarithm at 1, and falls above 1.
+        return np.sign(self.beta - 1)
+
+    def motion(self) -> Motion | None:
+        if np.unique(self.motion_kind()).size > 1:
+            return None
         if self._geometric:
-            return Motion(drift=self.mu / self.sigma - self.sigma / 2)
+            return Motion(drift=self.mu / self.sigma - self.sigma / 2, absorbing=True)
         power = 1 - self.beta
         return Motion(dim=2 - 1 / power, reversion=-self.mu * power, absorbing=True)
 

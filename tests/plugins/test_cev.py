@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import special
+from scipy import integrate, special
 
 import backward
 import hitsim as hs
@@ -51,6 +51,21 @@ def test_every_beta_in_a_corridor(beta):
     assert_mean(result.side == 1, upper)
 
 
-def test_betas_on_both_sides_of_one_are_refused():
-    with pytest.raises(ValueError, match="beta must be all below 1"):
-        hs.CEV(0, 1, [0.5, 1.5], 1)
+@pytest.mark.parametrize("strategy", ["auto", "tangent", "inversion"])
+def test_betas_on_both_sides_of_one_in_one_call(strategy):
+    betas, corridor = np.array([0.2, 1.0, 2.5]), hs.Corridor(0.5, 2)
+    result = hs.sample(hs.CEV(0, 1, betas, 1), corridor, (20_000, 3), rng=0, strategy=strategy)
+    means = hs.law(hs.CEV(0, 1, betas, 1), corridor).mean()
+    assert result.exact
+    for beta, times, mean in zip(betas, result.times.T, means, strict=True):
+        # The Green function of the interval, times the speed density 2 / x**(2 beta).
+        exact = integrate.quad(
+            lambda x, b=beta: (min(x, 1) - 0.5) * (2 - max(x, 1)) / 0.75 / x ** (2 * b), 0.5, 2, points=[1]
+        )
+        assert_mean(times, exact[0])
+        assert mean == pytest.approx(exact[0], rel=1e-6)
+
+
+def test_a_beta_that_crosses_one_while_jumps_set_the_clocks_apart():
+    process = hs.Jumps(hs.CEV(0, 0.5, hs.Schedule([0.3, 0.6], [0.5, 1, 1.5]), 1), 3, lambda rng, x: x)
+    assert_mean(hs.sample(process, hs.Corridor(0.5, 2), 20_000, rng=0).side == 1, 1 / 3)
