@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from hitsim_barriers import Corridor, Curve, Level, Line, PiecewiseLinear
     from hitsim_besq_additivity import BesqAdditivity, Bessel, SquaredBessel
     from hitsim_compiled import Compiled
-    from hitsim_domains import Ball, Box, BrownianMotionND, Domain
+    from hitsim_domains import Ball, Box, BrownianMotionND, Domain, ShapeExit
     from hitsim_euler_bridge import Diffusion, EulerBridge
     from hitsim_inversion import Inversion
     from hitsim_models import CEV, CIR, BrownianMotion, GeometricBrownianMotion, OrnsteinUhlenbeck
@@ -90,6 +90,7 @@ __all__ = [
     "Result",
     "Room",
     "Schedule",
+    "ShapeExit",
     "Shifted",
     "Slopes",
     "SlowWarning",
@@ -126,7 +127,7 @@ _BUILT_IN = {
     "hitsim_barriers": ("Corridor", "Curve", "Level", "Line", "PiecewiseLinear"),
     "hitsim_besq_additivity": ("BesqAdditivity", "Bessel", "SquaredBessel"),
     "hitsim_compiled": ("Compiled",),
-    "hitsim_domains": ("Ball", "Box", "BrownianMotionND", "Domain"),
+    "hitsim_domains": ("Ball", "Box", "BrownianMotionND", "Domain", "ShapeExit"),
     "hitsim_euler_bridge": ("Diffusion", "EulerBridge"),
     "hitsim_inversion": ("Inversion",),
     "hitsim_models": ("CEV", "CIR", "BrownianMotion", "GeometricBrownianMotion", "OrnsteinUhlenbeck"),

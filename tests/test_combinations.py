@@ -13,15 +13,6 @@ from exact import ERRORS, assert_mean, deviation
 from hitsim import _registry
 
 HORIZON, SIZE = 0.4, 40_000
-SCALAR_ONLY = (
-    "besq-additivity",
-    "compiled",
-    "euler-bridge",
-    "inversion",
-    "one-shot",
-    "tangent",
-    "zero-start",
-)
 
 # Each starts at 1. The equation is stated again here, with the range that it stays in until the horizon.
 SCALAR = {
@@ -96,7 +87,7 @@ def built_in(kind):
 
 def serves(strategy, process, boundary):
     if process == "BrownianMotionND" or boundary in REGIONS:
-        in_space = strategy == "sphere-exit" or (strategy not in SCALAR_ONLY and boundary != "Domain")
+        in_space = strategy == "sphere-exit" or (strategy == "shape-exit" and boundary != "Domain")
         return process == "BrownianMotionND" and boundary in REGIONS and in_space
     if boundary == "ImageCurve":
         return False  # It needs a start at zero: see test_zero_start.py.

@@ -92,7 +92,7 @@ def _automatic(offers: _Offers, prefer_walk: bool) -> Plan:
     reasons: dict[str, str] = {}
     willing = _ranked(offers, reasons)
     if prefer_walk:
-        willing.sort(key=lambda each: (not each.exact, each.single_step or isinstance(each, BlockStrategy)))
+        willing.sort(key=lambda each: (not each.exact, not _shows_a_path(each)))
     for place, strategy in enumerate(willing):
         with _passed_over_on_error(strategy.name, reasons):
             if reason := offer.hopeless(strategy, offers.to(strategy)):
@@ -113,6 +113,10 @@ def _automatic(offers: _Offers, prefer_walk: bool) -> Plan:
     raise UnsupportedError(
         f"no strategy can serve {_describe(offers.problem)}:{listed or ' none is installed.'}"
     )
+
+
+def _shows_a_path(strategy: StepStrategy) -> bool:
+    return strategy.canonical and not (strategy.single_step or isinstance(strategy, BlockStrategy))
 
 
 def _ranked(offers: _Offers, reasons: dict[str, str]) -> list[StepStrategy]:

@@ -24,5 +24,5 @@ def hitsim_strategies() -> list[type[hitsim.StepStrategy]]:
 
 
 # `hitsim` exports these, so they show and pickle under its name.
-for _exported in (Ball, Box, BrownianMotionND, Domain):
+for _exported in (Ball, Box, BrownianMotionND, Domain, ShapeExit):
     _exported.__module__ = "hitsim"

@@ -39,7 +39,7 @@ BOUNDARIES = [
     hs.Box([-1.0, -np.inf], [2.0, 1.0]),
     hs.Domain(lambda x: (1 - np.abs(x).sum(axis=-1)) / np.sqrt(2)),
 ]
-STRATEGIES = [hs.Tangent(), hs.ZeroStart(), hs.Inversion(), hs.OneShot()]
+STRATEGIES = [hs.Tangent(), hs.ZeroStart(), hs.Inversion(), hs.OneShot(), hs.ShapeExit()]
 if importlib.util.find_spec("numba"):
     STRATEGIES.append(hs.Compiled())
 # Walks of hundreds of steps. Their plugins' own tests look at their laws more closely.
