@@ -31,7 +31,7 @@ _NOISE = 1e-14
 """The relative error of SciPy's J, for each unit of the dimension beyond the first ten."""
 
 
-@attrs.frozen(slots=False, repr=False, eq=False)
+@attrs.frozen(slots=False, repr=False)
 class BesselLevelLaw(CanonicalLaw):
     """With nu = dim / 2 - 1, the start x, the level L and the zeros j of J_nu:
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
@@ -34,6 +35,12 @@ class StraightLaw(Restored, Law):
 
     priority = 0.0
     process: Process | None
+
+    def __repr__(self) -> str:
+        kind: Any = type(self)
+        names = [each.name for each in attrs.fields(kind) if each.name != "process"]
+        listed = ", ".join(f"{name}={getattr(self, name)}" for name in names)
+        return f"{kind.__name__}({listed})"
 
     @abstractmethod
     def _room(self, t: Values) -> tuple[Values, Values]:
@@ -72,7 +79,7 @@ class StraightLaw(Restored, Law):
         return Coordinate(self.process, self.process.motion())
 
 
-@attrs.frozen(slots=False, eq=False)
+@attrs.frozen(slots=False, repr=False)
 class BrownianLineLaw(StraightLaw):
     """One straight barrier `gap` away on `side`, which a unit Brownian motion nears at the rate `speed`.
 
@@ -84,7 +91,7 @@ class BrownianLineLaw(StraightLaw):
     gap: Values
     speed: Values
     side: Values
-    process: Process | None = attrs.field(default=None, repr=False)
+    process: Process | None = attrs.field(default=None, hash=False)
 
     @classmethod
     def match(cls, problem: Problem) -> Law | None:
@@ -146,7 +153,7 @@ class BrownianLineLaw(StraightLaw):
         return log_complement(-2 * self.gap * np.minimum(below, above) / t)
 
 
-@attrs.frozen(slots=False, eq=False)
+@attrs.frozen(slots=False, repr=False)
 class BrownianCorridorLaw(StraightLaw):
     """A unit Brownian motion between two lines that are parallel, meet or part. The fields are `Lines`'."""
 
@@ -157,7 +164,7 @@ class BrownianCorridorLaw(StraightLaw):
     above: Values
     lower_slope: Values = 0.0
     upper_slope: Values = 0.0
-    process: Process | None = attrs.field(default=None, repr=False)
+    process: Process | None = attrs.field(default=None, hash=False)
 
     @classmethod
     def match(cls, problem: Problem) -> Law | None:

@@ -26,7 +26,7 @@ _UNSEEN = 1e-200
 """A smaller chance of escape is hidden by the tiny s at which the chance of a hit is taken."""
 
 
-@attrs.frozen(slots=False, repr=False, eq=False)
+@attrs.frozen(slots=False, repr=False)
 class CanonicalLaw(Restored, SeriesLaw):
     """The law from the backward equation: a series of modes where that is accurate, and else the inverse
     of the Laplace transform, which has a `Passage` for each side that can be hit.
@@ -40,10 +40,10 @@ class CanonicalLaw(Restored, SeriesLaw):
     understands = frozenset({"reflecting", "absorbing zero"})
 
     description: str
-    passages: dict[int, Passage]
+    passages: dict[int, Passage] = attrs.field(hash=False)
     certain: bool
     geometry: Interval | None = None
-    process: Process | None = None
+    process: Process | None = attrs.field(default=None, hash=False)
     orientation: int = 1
 
     @classmethod
@@ -78,14 +78,21 @@ class CanonicalLaw(Restored, SeriesLaw):
         return self.certain and len(self.passages) == 1
 
     @cached_property
-    def _chances_and_means(self) -> dict[int, tuple[float, float]]:
-        """The log of each side's chance, and the mean given it, where there are several outcomes."""
-        found = {side: _passage_moments.chance_and_mean(way) for side, way in self.passages.items()}
-        if len(found) == 2 and self.passages[1].reversion > 0 and np.isnan([*found.values()]).any():
-            sides = self.orientation, -self.orientation
-            rows = _passage_moments.from_a_deep_well(*(self.passages[side] for side in sides))
-            found = {side: (row[0], row[1]) for side, row in zip(sides, rows, strict=True)}
-        total = sum(np.exp(log_chance) for log_chance, _ in found.values())
+    def _in_a_deep_well(self) -> dict[int, Array]:
+        sides = self.orientation, -self.orientation
+        if len(self.passages) < 2 or self.passages[1].reversion <= 0:
+            return dict.fromkeys(sides, np.full(2, np.nan))
+        rows = _passage_moments.from_a_deep_well(*(self.passages[side] for side in sides))
+        return dict(zip(sides, rows, strict=True))
+
+    @cached_property
+    def _log_chances(self) -> dict[int, float]:
+        if self._has_one_outcome:
+            return dict.fromkeys(self.passages, 0.0)
+        found = {side: _passage_moments.log_chance(way) for side, way in self.passages.items()}
+        if np.isnan([*found.values()]).any():
+            found = {side: self._in_a_deep_well[side][0] for side in found}
+        total = sum(np.exp(each) for each in found.values())
         if np.isnan(total) or (self.certain and abs(total - 1) > 1e-11):
             raise UnsupportedError(
                 f"the hit of {self.description} is so rare that its time is beyond floating point. "
@@ -95,9 +102,7 @@ class CanonicalLaw(Restored, SeriesLaw):
 
     def _log_chance(self, side: int) -> float:
         if side:
-            if side not in self.passages:
-                return -np.inf
-            return 0.0 if self._has_one_outcome else self._chances_and_means[side][0]
+            return self._log_chances[side] if side in self.passages else -np.inf
         return -np.inf if self.certain else self._log_escape
 
     @cached_property
@@ -106,7 +111,7 @@ class CanonicalLaw(Restored, SeriesLaw):
             log_chance = self._log_chance(side)
             if log_chance < -_UNSEEN:
                 return float(log_complement(log_chance))
-            return _passage_moments.chance_and_mean(way.escape())[0]
+            return _passage_moments.log_chance(way.escape())
         return 0.0
 
     def _chances(self) -> tuple[float, float, float]:
@@ -115,17 +120,25 @@ class CanonicalLaw(Restored, SeriesLaw):
         return lower, never if self.certain else np.fmax(never, np.finfo(float).smallest_subnormal), upper
 
     def _mean(self, side: int) -> float:
+        way = self.passages[side]
         if self._has_one_outcome:
-            return _passage_moments.sure_mean(self.passages[side])
-        return self._chances_and_means[side][1]
+            return _passage_moments.sure_mean(way)
+        if np.isnan(mean := _passage_moments.mean_before_wall(way)):
+            mean = self._in_a_deep_well[side][1]
+        return self._around_zero(side)[0] if np.isnan(mean) else mean
 
     def _moments(self, side: int) -> tuple[float, float]:
         mean = self._mean(side)
-        if mean == np.inf or self._has_one_outcome:
-            return mean, mean if mean == np.inf else _passage_moments.sure_variance(self.passages[side])
         if mean > np.sqrt(np.finfo(float).max):
             return mean, np.inf
-        return mean, super()._moments(side)[1] if self._rate else np.nan
+        sure = self._has_one_outcome
+        return mean, _passage_moments.sure_variance(self.passages[side]) if sure else self._around_zero(side)[
+            1
+        ]
+
+    def _around_zero(self, side: int) -> tuple[float, float]:
+        """The moments from the transform on a circle, which needs the rate of decay."""
+        return super()._moments(side) if self._rate else (np.nan, np.nan)
 
     # The transform
 

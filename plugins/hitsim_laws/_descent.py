@@ -16,18 +16,21 @@ from hitsim_laws._elementwise import EPS
 from hitsim_laws._interval import Interval
 from hitsim_laws._series import faded_sums
 
-_LIGHT = 0.9
-"""Below this index nu the tail is so heavy that the contours keep its digits, and the integral is slow."""
+_LEAST_INDEX = 0.05
+"""Below this index nu the tail is so heavy that the contours keep its digits, and the integral is endless."""
 _LATE = 1.25
 """The integral is tried from this multiple of the time at which the density peaks."""
 _DEPTH = 45.0
 """The integral covers the rates at which its integrand is within this many e-folds of its peak."""
-_MOST_NODES = 20_000
+_LEAST_NODES, _MOST_NODES = 20, 20_000
+"""The fewest nodes for a factor of e in k, and the most in all."""
+_BESIDE = 2e-3
+"""A start within this share of a wave from the level needs only two terms of a series, to rounding."""
 _NOISE = 2e-14
 """The relative error of SciPy's Bessel functions, for a small order."""
 
 
-@attrs.frozen(slots=False, repr=False, eq=False)
+@attrs.frozen(slots=False, repr=False)
 class BesselDescentLaw(CanonicalLaw):
     """With nu = |dim / 2 - 1|, the start x and the level b, given the hit:
 
@@ -61,45 +64,51 @@ class BesselDescentLaw(CanonicalLaw):
 
     def _log_series(self, t: Array, side: int, integrated: bool) -> tuple[Array, Array]:
         index, start, level, gap = self._parameters
-        if index < _LIGHT:
+        if index < _LEAST_INDEX or (index < 1 and self.certain):
             raise NotImplementedError
         logs, errors = np.zeros(len(t)), np.full(len(t), np.inf)
         late = t > _LATE * gap * (start + level) / (2 * index + 2)
-        # Times that share nodes are so close that no term underflows between them.
-        groups = np.floor(np.log2(t) * (1 + index // 100))
+        groups = np.floor(np.log(t) * (index + 1) / _DEPTH)
         for group in np.unique(groups[late]):
             here = late & (groups == group)
             logs[here], errors[here] = self._along_cut(t[here], integrated)
         return logs + self._log_chance(side), errors
 
     def _along_cut(self, t: Array, integrated: bool) -> tuple[Values, Values]:
-        """The trapezoidal rule in log(k), where s = -k**2 / 2, for times that are close together."""
+        """The trapezoidal rule in log(k), where s = -k**2 / 2, for times that can share its nodes."""
         index, start, level, gap = self._parameters
         # Late on, the integrand is a gamma density of shape nu in k**2 t / 2.
-        spread = np.sqrt(2 * _DEPTH * index)
-        high = np.sqrt(2 * (index + spread + _DEPTH) / t.min())
-        low = min(np.sqrt(2 * index / t.max()), index / start) * np.exp(-(_DEPTH + spread) / (2 * index))
+        shape = index if integrated else index + 1
+        spread = np.sqrt(2 * _DEPTH * shape)
+        high = np.sqrt(2 * (shape + spread + _DEPTH) / t.min())
+        low = np.log(min(np.sqrt(shape / t.max()), shape / start)) - (_DEPTH + spread) / (2 * shape)
         turns = [np.sqrt(max((each * high) ** 2 - index**2, 0.0)) for each in (start, level)]
-        step = 1 / (max(turns[0] - turns[1], index) + 20)
-        if not np.log(high / low) < _MOST_NODES * step:
+        step = 1 / (max(turns[0] - turns[1], index) + _LEAST_NODES)
+        if not np.log(high) - low < _MOST_NODES * step:
             return 0.0, np.inf
-        k = np.exp(np.arange(np.log(low), np.log(high), step))
-        (outer, outer_sine, outer_cosine), (inner, inner_sine, inner_cosine) = (
-            modulus_and_phase(index, each * k) for each in (start, level)
-        )
-        # The imaginary part of the transform is a ratio of moduli times the sine of a difference of phases.
-        rates = k * k / 2
-        common = outer - inner + (0.0 if integrated else np.log(rates))
-        logs = common + np.array([outer_sine, inner_sine]) - rates * t.min()
-        top = logs.real.max()
-        first, second = np.exp(logs - top).real * [inner_cosine, outer_cosine]
-        rows = np.array(
-            [first - second, (first - second) * (-1.0) ** np.arange(len(k)), abs(first) + abs(second)]
-        )
+        log_k = np.log(high) - step * np.arange((np.log(high) - low) / step)[::-1]
+        rates, (logs, factors) = np.exp(2 * log_k) / 2, self._imaginary_part(np.exp(log_k))
+        logs = logs - rates * t.min() + (0.0 if integrated else 2 * log_k - np.log(2))
+        top, power = logs.real.max(), index * np.log1p(gap / level)
+        parts = np.exp(logs - top).real * factors
+        terms = parts.sum(axis=0)
+        rows = np.array([terms, terms * (-1.0) ** np.arange(len(terms)), np.abs(parts).sum(axis=0)])
         total, rough, sizes = faded_sums(rates, rows, t - t.min())
-        log_scale = top - rates[0] * (t - t.min()) + index * np.log1p(gap / level) + np.log(2 * step / np.pi)
-        noise = _NOISE * (1 + index) + EPS * (abs(top) + index * np.log1p(gap / level))
+        log_scale = top + power - rates[0] * (t - t.min()) + np.log(2 * step / np.pi)
+        noise = _NOISE * (1 + index) + EPS * (abs(top) + power)
         return log_scale + np.log(total), (np.abs(rough) + noise * sizes) / total
+
+    def _imaginary_part(self, k: Array) -> tuple[Array, Array]:
+        """(J(b k) Y(x k) - J(x k) Y(b k)) / (J(b k)**2 + Y(b k)**2), as rows of logs and of their factors."""
+        index, start, level, gap = self._parameters
+        inner, inner_sine, inner_cosine = modulus_and_phase(index, level * k)
+        if (apart := np.log1p(gap / level)) * (index + level * k[-1] + 1) < _BESIDE:
+            # The two products cancel, so take Taylor's series of their difference in log(x / b).
+            square = (level * k) ** 2
+            series = 1 + apart**2 * (index**2 - square * (1 + apart)) / 6
+            return (np.log(2 / np.pi * apart) - 2 * inner)[None], series[None]
+        outer, outer_sine, outer_cosine = modulus_and_phase(index, start * k)
+        return outer - inner + np.array([outer_sine, inner_sine]), np.array([inner_cosine, -outer_cosine])
 
 
 def descent_moments(index: float, start: float, level: float, gap: float) -> tuple[float, float]:

@@ -100,7 +100,7 @@ class Exit:
             return 0.0
         width = self._width(t)
         faded = np.pi**2 / 2 * t / width
-        return np.where(faded < _UNDERFLOW, EPS * (2 + faded) / width, 0.0)
+        return np.where(faded < _UNDERFLOW, 4 * EPS * (2 + faded) / width, 0.0)
 
     @cached_property
     def log_chance(self) -> Values:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import attrs
 import numpy as np
+from scipy.special import log1p
 
 from hitsim import Array
 from hitsim_laws._cells import crossing
@@ -20,17 +21,36 @@ _TINY = np.array([1e-250, 1e-240])
 _SAME = 1e-12
 _STEP = 1e-9
 """s times the longest mean time, for a variance. The error is its square."""
+_UNDERFLOW, _HIDDEN = 1e-290, 1e-100
+_MOST_CANCELLED = 1e5
+"""A mean that is the difference of times this much longer still has eleven digits."""
 _LOG_LONG = 100.0
 """A wait of this many e-folds over the time to cross is all of a passage's mean, to rounding."""
 
 
-def chance_and_mean(way: Passage) -> tuple[float, float]:
-    """The log of the chance of the target, and the mean time given it; NaN if the hit is too rare."""
-    tiny = _tiny(way)
-    first, check = way.log_transform(tiny * (1 + 1j))
-    if not abs(check.real - first.real) <= _SAME * max(1.0, -first.real):
-        return np.nan, np.nan
-    return min(first.real, 0.0), -first.imag / tiny[0]
+def log_chance(way: Passage) -> float:
+    """The log of the chance of the target; NaN if the hit is too rare."""
+    first, check = way.log_transform(_tiny(way) + 0j).real
+    return float(min(first, 0.0)) if abs(check - first) <= _SAME * max(1.0, -first) else np.nan
+
+
+def mean_before_wall(way: Passage) -> float:
+    """The mean time, given that the target comes before the wall; NaN if its digits are not sure."""
+    if way.behind == np.inf or (way.dim is not None and 0 in (way.wall, way.target)):
+        return np.nan
+    # It is the time of a direct path from the wall to the target, less that of one to the start. Such a path
+    # takes as long either way. Its time is what is left of a longer wait, unless it is followed downhill.
+    s, tops = _tiny(way)[0], np.array([way.start, way.target])
+    lengths, walls = np.array([way.behind, way.behind + way.gap]), np.full(2, way.wall)
+    forward = np.array([[way.wall, way.start], tops, [way.behind, way.gap]])
+    (m, p, q, t), (m2, _, q2, _) = crossing(way.field, np.full(2, 1j * s), *forward).T
+    mean, wait = (m2 + log1p(q2 * (p + t / q))).imag / s, abs(m + m2 + log1p(q2 * p)) / s
+    if not wait < min(_MOST_CANCELLED * mean, _SAME / s):
+        m, _, q, _ = crossing(
+            attrs.evolve(way.field, constant=-way.drift), np.full(2, 1j * s), -tops, -walls, lengths
+        )
+        mean, wait = np.diff((m + np.log(q)).imag)[0] / s, np.abs(m).max() / s
+    return float(mean) if wait < min(_MOST_CANCELLED * mean, _SAME / s) else np.nan
 
 
 def sure_mean(way: Passage) -> float:
@@ -40,14 +60,15 @@ def sure_mean(way: Passage) -> float:
 
 def sure_variance(way: Passage) -> float:
     """The variance of that time."""
-    step = _STEP * np.exp(-_log_waits(way)[1])
-    if step < _TINY[0]:
-        return np.inf
-    return float(-2 * way.log_transform(np.array([1j * step]))[0].real / step / step)
+    log_mean, log_wait = _log_waits(way)
+    if (step := _STEP * np.exp(-log_wait)) < _TINY[0]:
+        return np.inf + log_mean
+    curvature = -way.log_transform(np.array([1j * step]))[0].real
+    return float(2 * curvature / step / step) if curvature > _UNDERFLOW else np.nan
 
 
 def from_a_deep_well(up: Passage, down: Passage) -> Array:
-    """`chance_and_mean`, a row for each side, where both barriers are very far up the walls of a well.
+    """For each side a row, of the log of its chance and the mean given it, far up both walls of a well.
 
     A walk leaves at once, or else falls to the bottom. There it waits for an exponential time.
     """
@@ -81,7 +102,11 @@ def _log_waits(way: Passage) -> tuple[float, float]:
     s = _tiny(way)[1:]
     before, ahead = (each[0].real for each in way.growth(s + 0j))
     whole = before + ahead - np.log(s[0])
-    return whole + float(log_complement(-ahead)), whole + float(log_complement(-before - ahead))
+    # From beyond the rim of a deep well, the chance of falling in is hidden by the time to slide away.
+    hidden = before > _SAME and ahead < _HIDDEN
+    return np.nan if hidden else whole + float(log_complement(-ahead)), whole + float(
+        log_complement(-before - ahead)
+    )
 
 
 def _log_scale(way: Passage, low: float, high: float) -> float:

@@ -20,7 +20,7 @@ _NARROW = 1e-4
 """Over less than this share of its scale, the gamma density is integrated by its midpoint."""
 
 
-@attrs.frozen(slots=False, repr=False, eq=False)
+@attrs.frozen(slots=False, repr=False)
 class BesselRuinLaw(CanonicalLaw):
     """The hit has come by t if Gamma(nu) > x(t), with nu = 1 - dim / 2 and x(t) = start**2 / (2 clock).
 

@@ -1,5 +1,6 @@
 """Canonical motions between constant barriers: far tails, walls, an absorbing zero, and extreme means."""
 
+import contextlib
 import math
 from functools import cache
 
@@ -45,7 +46,15 @@ def test_a_power_tail():
 
 
 @pytest.mark.parametrize(
-    ("dim", "start"), [(5, 2.0), (21, 1.001), (-19, 50.0), pytest.param(301, 3.0, marks=pytest.mark.slow)]
+    ("dim", "start"),
+    [
+        (3, 2.0),
+        (5, 2.0),
+        (21, 1.001),
+        (21, 1 + 2**-30),
+        (-19, 50.0),
+        pytest.param(301, 3.0, marks=pytest.mark.slow),
+    ],
 )
 def test_power_tails_against_mpmath(dim, start):
     order = int(abs(dim / 2 - 1))
@@ -62,12 +71,12 @@ def test_power_tails_against_mpmath(dim, start):
     law, typical = hs.law(Radial(dim, 0, start), Level(1)).given(), start**2 / abs(dim)
     for t in typical * np.array([1.6, 2.5] if dim > 100 else [3, 100]):
         pdf, sf = (
-            talbot(each, t, 100 if dim > 100 else 50)
+            talbot(each, t, 100 if dim > 100 else 70)
             for each in (transform, lambda s: (1 - transform(s)) / s)
         )
         assert_allclose([law.logpdf(t), law.logsf(t)], [float(mp.log(pdf)), float(mp.log(sf))], atol=1e-6)
     index = order + 0.5
-    scale = (2 * index * np.log(start) + np.log1p(-(start ** (-2 * index)))) - index * np.log(2)
+    scale = (2 * index * np.log(start) + np.log(-np.expm1(-2 * index * np.log(start)))) - index * np.log(2)
     assert_allclose(law.logsf(1e90), scale - float(mp.loggamma(index + 1)) - index * np.log(1e90), rtol=1e-12)
 
 
@@ -209,6 +218,28 @@ def test_moments_with_next_to_no_noise(sigma):
     law = hs.law(process, Level(20))
     assert_allclose([law.mean(), law.var()], [10 * np.log(5), sigma**2 * 19.2], rtol=1e-9)
     assert_allclose(hs.law(process, Corridor(-1, 20)).mean(), 10 * np.log(5), rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("problem", "side"),
+    [
+        ((CEV(0.3, 0.8, 0.25, 1), Level(0)), -1),
+        ((OU(-1, 0, 1, -1), Level(1)), 1),
+        ((OU(1, -10, 1, 0), Corridor(-3, 1)), 1),
+        ((OU(-1, 0, 1, 9), Corridor(Reflecting(-3), 10)), 1),
+    ],
+    ids=str,
+)
+def test_moments_where_the_drift_leads_away(problem, side):
+    given, t = hs.law(*problem).given(side), np.exp(np.arange(-9, 5.5, 0.05))
+    mean, square = (np.sum(t ** (n + 1) * given.pdf(t)) * 0.05 for n in (1, 2))
+    assert_allclose([given.mean(), given.var()], [mean, square - mean**2], rtol=1e-8)
+
+
+def test_a_mean_that_a_deep_well_behind_hides_is_not_guessed():
+    law = hs.law(OU(-1, 0, 1, 40), Corridor(Reflecting(-25), 41))
+    with contextlib.suppress(hs.UnsupportedError):
+        assert_allclose(law.mean(), np.log(41 / 40), rtol=1e-3)
 
 
 def test_an_escape_whose_chance_underflows():
