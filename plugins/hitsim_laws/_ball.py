@@ -13,8 +13,8 @@ import attrs
 import numpy as np
 import scipy
 
+import hitsim
 from hitsim import Array, Law, Problem, UnsupportedError, Values
-from hitsim_domains import Ball
 from hitsim_laws._bessel import MOST_DIM, BesselLevelLaw
 from hitsim_laws._elementwise import EPS
 from hitsim_laws._harmonics import killed_in_unit_ball, zonal
@@ -49,8 +49,9 @@ class BallLaw(SeriesLaw):
 
     @classmethod
     def match(cls, problem: Problem) -> Law | None:
-        ball, walker = problem.boundary, Walker.inside(Ball, problem)
-        if not isinstance(ball, Ball) or walker is None or not 2 <= len(walker.start) <= MOST_DIM:
+        # The regions are fetched late, as their plugin imports this one.
+        ball, walker = problem.boundary, Walker.inside(hitsim.Ball, problem)
+        if not isinstance(ball, hitsim.Ball) or walker is None or not 2 <= len(walker.start) <= MOST_DIM:
             return None
         offset = (walker.start - ball.center) * walker.scale
         law = cls(f"{problem.process!r} against {ball!r}", walker, offset, float(ball.radius) * walker.scale)

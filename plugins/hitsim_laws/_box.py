@@ -5,8 +5,8 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
+import hitsim
 from hitsim import Array, Law, Problem, Values
-from hitsim_domains import Ball, Box
 from hitsim_laws._brownian import BrownianCorridorLaw, BrownianLineLaw, StraightLaw
 from hitsim_laws._elementwise import EPS, log_complement
 from hitsim_laws._lines import Lines
@@ -29,10 +29,15 @@ class BoxLaw(Law):
 
     @classmethod
     def match(cls, problem: Problem) -> Law | None:
+        # The regions are fetched late, as their plugin imports this one.
         region = problem.boundary
-        if isinstance(region, Box) and (walker := Walker.inside(Box, problem)):
+        if isinstance(region, hitsim.Box) and (walker := Walker.inside(hitsim.Box, problem)):
             low, high = region.low, region.high
-        elif isinstance(region, Ball) and (walker := Walker.inside(Ball, problem)) and len(walker.start) == 1:
+        elif (
+            isinstance(region, hitsim.Ball)
+            and (walker := Walker.inside(hitsim.Ball, problem))
+            and len(walker.start) == 1
+        ):
             low, high = region.center - region.radius, region.center + region.radius
         else:
             return None
