@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dis
 import inspect
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -16,15 +17,20 @@ from hitsim._run.fitting.box import Box
 from hitsim._run.fitting.logs import TrialLogs
 from hitsim._run.fitting.trials import Trials
 
+_REPEATS = 1e-6
+"""How closely a second call must repeat the first. A law that the model keeps may refine itself."""
+
 
 @attrs.frozen(eq=False)
 class Point:
     """The likelihood at the parameter set `x`.
 
     Attributes:
-        logs: The log-likelihood of each trial, as `TrialLogs` gives it. Empty if the set was refused.
+        logs: The log-likelihood of each trial; -inf if it is impossible, or NaN if the law could not
+            resolve it. Empty if the set was refused.
         total: Their sum, or -inf if any is not finite.
         faults: How many are not finite; inf if the set was refused.
+        impossible: Whether the set was refused, or some trial is impossible for certain.
         refusal: Why the set was refused.
     """
 
@@ -32,6 +38,7 @@ class Point:
     logs: Array
     total: float = -np.inf
     faults: float = np.inf
+    impossible: bool = True
     refusal: ValueError | None = None
 
 
@@ -53,16 +60,27 @@ class Likelihood:
         # NumPy's floats, so that dividing by a bound of zero gives inf, which is then refused.
         return self.model(**dict(zip(self.box.names, x, strict=True)))
 
-    def at(self, x: Array) -> Point:
-        point = self._point(self.box.clip(x))
+    def at(self, x: Array, to_beat: float = -np.inf) -> Point:
+        """The likelihood at the nearest point of the box. It may be rough if it is surely below `to_beat`."""
+        point = self._point(self.box.clip(x), to_beat)
         self.watch(point)
         return point
 
-    def _point(self, x: Array) -> Point:
+    def check_repeats(self, point: Point) -> None:
+        """Refuse a model that is random."""
+        again = self.at(point.x).total
+        if not math.isclose(again, point.total, rel_tol=_REPEATS, abs_tol=_REPEATS):
+            raise ValueError(
+                f"model gave a log-likelihood of {point.total:.8g} and then of {again:.8g} for "
+                f"{self.box.show(point.x)}: draw no random numbers in it. For a parameter that varies "
+                "from trial to trial, use the law's averaged"
+            )
+
+    def _point(self, x: Array, to_beat: float) -> Point:
         try:
             law = self.law(x)
             if not (complaint := _complaint(law, self.trials)):
-                logs = self._logs(law)
+                logs = self._logs_of(law, to_beat)
         except Exception as error:
             if isinstance(error, ValueError) and _is_deliberate(error):
                 return Point(x, np.empty(0), refusal=error)
@@ -71,7 +89,17 @@ class Likelihood:
         if complaint:
             raise complaint
         faults = logs.size - int(np.isfinite(logs).sum())
-        return Point(x, logs, -np.inf if faults else float(logs.sum()), faults)
+        return Point(
+            x, logs, -np.inf if faults else float(logs.sum()), faults, bool(faults and np.isinf(logs).any())
+        )
+
+    def _logs_of(self, law: Law, to_beat: float) -> Array:
+        if law.is_solved and to_beat > -np.inf:
+            logs, most = self._logs.rough(law)
+            # NaN comes from an impossible trial beside one that is not known at all.
+            if not most > to_beat:
+                return logs
+        return self._logs.exact(law)
 
 
 def _is_deliberate(error: ValueError) -> bool:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from itertools import chain
+
 import attrs
 import numpy as np
 
@@ -9,7 +12,7 @@ from hitsim._contract.parameters import Array
 from hitsim._run.fitting.climb import Ending, Summit, climb
 from hitsim._run.fitting.likelihood import Likelihood, Point
 from hitsim._run.fitting.simplex import unstuck
-from hitsim._run.fitting.starts import starts
+from hitsim._run.fitting.starts import Starts
 
 _AGREEING = 4
 """The search ends when this many climbs have reached the best height, and one more for each lower maximum."""
@@ -46,24 +49,29 @@ class Optimum:
 
 
 def search(likelihood: Likelihood, rng: np.random.Generator, start: Array | None) -> Optimum:
-    ends = _with_climbs(likelihood, [], starts(likelihood, rng, start))
+    given = [] if start is None else [likelihood.at(start)]
+    starts = Starts.scattered(likelihood, rng)
+    ends = _with_climbs(likelihood, [], chain([point for point in given if point.total > -np.inf], starts))
+    if not ends:
+        raise starts.failure()
     for _ in range(_MORE_ROUNDS):
         if not _is_confirmed(ends):
-            # A known start keeps the round from failing, and comes first. It needs no second climb.
-            ends = _with_climbs(likelihood, ends, starts(likelihood, rng, ends[0].point.x)[1:])
+            ends = _with_climbs(likelihood, ends, Starts.scattered(likelihood, rng))
     best = max(_by_height(ends)[0], key=lambda summit: (summit.ending is Ending.TOP, summit.point.total))
     others = [summit.point for summit in dict.fromkeys(ends) if summit is not best]
     return Optimum(best.point, best.ending in _MAXIMA, best.ending is Ending.TOP, others, _is_confirmed(ends))
 
 
-def _with_climbs(likelihood: Likelihood, ends: list[Summit], xs: list[Array]) -> list[Summit]:
-    """The ends so far, and those of climbs from each of `xs` in turn, until enough agree."""
+def _with_climbs(likelihood: Likelihood, ends: list[Summit], starts: Iterable[Point]) -> list[Summit]:
+    """The ends so far, and those of climbs from each of `starts` in turn, until enough agree."""
     box = likelihood.box
-    for x in xs:
+    for start in starts:
+        if not ends:
+            likelihood.check_repeats(start)
         if sum(summit.ending in (Ending.ROUGH, Ending.STUCK) for summit in ends) >= _MOST_ROUGH:
             break
         peaks = [summit for summit in dict.fromkeys(ends) if summit.is_peak(box)]
-        end = climb(likelihood, likelihood.at(x), peaks)
+        end = climb(likelihood, start, peaks)
         if end.ending is Ending.STUCK:
             outrun = any(peak.point.total > end.point.total for peak in peaks)
             end = attrs.evolve(end, ending=Ending.OUTRUN) if outrun else unstuck(likelihood, end, peaks)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import chain
 
 import attrs
 import numpy as np
@@ -20,49 +20,44 @@ _ENOUGH = 8
 _MOST_GENERATIONS, _PATIENCE = 40, 6
 """Breeding ends after the first number of generations, or after the second with no progress."""
 
-_REPEATS = 1e-6
-"""How closely a second call must repeat the first. A law that the model keeps may refine itself."""
-
 _PROMISING = 0.3
 """The share of the possible points that climbs may start from."""
 
 
-def starts(likelihood: Likelihood, rng: np.random.Generator, given: Array | None) -> list[Array]:
-    """The caller's start if it is possible, then by turns the highest points and the most secluded.
+@attrs.frozen(eq=False)
+class Starts:
+    """Points scattered over the box, ranked by their faults and then by their likelihood, which is rough."""
 
-    Raises:
-        ValueError: If no parameter set is possible, or if the model is random.
-    """
-    box = likelihood.box
-    first = _visit(likelihood, [] if given is None else [given])
-    points = _ranked(first + _visit(likelihood, box.scatter(rng, _SCATTERED * len(box.names))))
-    points = _with_enough_possible(likelihood, rng, points)
-    possible = [point for point in points if point.total > -np.inf]
-    if not possible:
-        raise _impossible(likelihood, points)
-    _check_repeats(likelihood, possible[0])
-    best = possible[: max(_ENOUGH, int(_PROMISING * len(possible)))]
-    chosen = [point for pair in zip(best, _spread_out(best, points), strict=True) for point in pair]
-    return [point.x for point in dict.fromkeys(first + chosen) if point.total > -np.inf]
+    likelihood: Likelihood
+    points: list[Point]
 
+    @classmethod
+    def scattered(cls, likelihood: Likelihood, rng: np.random.Generator) -> Starts:
+        box = likelihood.box
+        points = _ranked(_visit(likelihood, box.scatter(rng, _SCATTERED * len(box.names))))
+        return cls(likelihood, _with_enough_possible(likelihood, rng, points))
 
-def _check_repeats(likelihood: Likelihood, point: Point) -> None:
-    again = likelihood.at(point.x).total
-    if not math.isclose(again, point.total, rel_tol=_REPEATS, abs_tol=_REPEATS):
-        raise ValueError(
-            f"model gave a log-likelihood of {point.total:.8g} and then of {again:.8g} for "
-            f"{likelihood.box.show(point.x)}: draw no random numbers in it. For a parameter that varies "
-            "from trial to trial, use the law's averaged"
-        )
+    def __iter__(self) -> Iterator[Point]:
+        """Possible points, by turns the highest and the most secluded."""
+        possible = [point for point in self.points if point.total > -np.inf]
+        # With none, a trial that a rough likelihood could not resolve may yet be possible.
+        best = possible[: max(_ENOUGH, int(_PROMISING * len(possible)))] or self.points[:_ENOUGH]
+        for rough in dict.fromkeys(chain(*zip(best, _spread_out(best, self.points), strict=True))):
+            if not rough.impossible and (point := self.likelihood.at(rough.x)).total > -np.inf:
+                yield point
+
+    def failure(self) -> ValueError:
+        """Why there is no possible point."""
+        return _impossible(self.likelihood, self.points)
 
 
 def _visit(likelihood: Likelihood, xs: Iterable[Array]) -> list[Point]:
-    """The points without their logs, which for many trials would fill the memory."""
-    return [attrs.evolve(likelihood.at(x), logs=np.empty(0)) for x in xs]
+    """Rough points, without their logs, which for many trials would fill the memory."""
+    return [attrs.evolve(likelihood.at(x, np.inf), logs=np.empty(0)) for x in xs]
 
 
 def _ranked(points: list[Point]) -> list[Point]:
-    return sorted(points, key=lambda point: (point.faults, -point.total))
+    return sorted(points, key=lambda point: (point.faults, point.impossible, -point.total))
 
 
 def _spread_out(best: list[Point], every: list[Point]) -> list[Point]:
@@ -104,7 +99,9 @@ def _impossible(likelihood: Likelihood, points: list[Point]) -> ValueError:
         )
         error.__cause__ = nearest.refusal
         return error
-    logs = np.array([likelihood.at(point.x).logs for point in points[:_ENOUGH] if point.refusal is None])
+    logs = np.array(
+        [likelihood.at(point.x, np.inf).logs for point in points[:_ENOUGH] if point.refusal is None]
+    )
     failed = ~np.isfinite(logs)
     trial = int(np.argmax(failed.sum(axis=0) * failed[0]))
     fault = "is too unlikely for the law to resolve" if np.isnan(logs[0, trial]) else "is impossible"

@@ -46,7 +46,7 @@ class Foothold:
 
     def _tried(self, step: Array) -> Point:
         """The end of a step; or, if it gains under half its promise, maybe a better point beside it."""
-        end = self.likelihood.at(self.point.x + step)
+        end = self.likelihood.at(self.point.x + step, self.point.total)
         if end.faults or end.total - self.point.total > self.quadratic.gain(step) / 2:
             return end
         return max(end, self._bent(end), key=lambda point: point.total)
@@ -60,12 +60,16 @@ class Foothold:
         if not np.isfinite(least_squares.gradient).all():
             return end
         reach = np.max(np.abs(step) / box.magnitude(end.x)) * box.magnitude(end.x) / 2
-        return self.likelihood.at(end.x + least_squares.best_step(box, reach)) if reach.all() else end
+        return (
+            self.likelihood.at(end.x + least_squares.best_step(box, reach), self.point.total)
+            if reach.all()
+            else end
+        )
 
     def _stretched(self, end: Point) -> Point:
         start = self.point
         while end.total - start.total > _STRAIGHT * self.quadratic.gradient @ (end.x - start.x):
-            further = self.likelihood.at(start.x + _STRETCH * (end.x - start.x))
+            further = self.likelihood.at(start.x + _STRETCH * (end.x - start.x), end.total)
             if not further.total > end.total:
                 break
             end = further
