@@ -8,7 +8,7 @@ import numpy as np
 
 from hitsim import Array, Barrier, Slopes, Values, function, parameter
 from hitsim_barriers._cache import Cache
-from hitsim_barriers._probe import probe
+from hitsim_barriers._probe import WIDEST, probe
 from hitsim_barriers._sampler import Sampler
 from hitsim_barriers._survey import FORGIVEN, Survey
 
@@ -129,7 +129,7 @@ class Curve(Barrier):
         """Slopes at one time, with no survey."""
         if self._declared:
             return self._within_max_slope(np.inf)
-        low, high, until = probe(Sampler(self.func), np.array([t], dtype=np.float64), t / 8)[:, 0]
+        low, high, until = probe(Sampler(self.func), np.array([t], dtype=np.float64), WIDEST * t)[:, 0]
         return Slopes(low, high, until, bounds=self.bounds)
 
     def _at_the_start(self) -> Slopes:

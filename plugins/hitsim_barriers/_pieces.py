@@ -55,7 +55,7 @@ class Pieces:
         edges: The times at which the pieces meet, from 0 to `end`.
         coefficients: A column of 17 Chebyshev coefficients for each piece, on that piece as [-1, 1].
         error: An estimate of each piece's largest error.
-        jumps: The times at which the function jumps. Each is an edge, and has the later value.
+        jumps: The times at which the function jumps. Each is the first float with the later value.
         obstacle: Why the pieces cannot go past `end`, as words that follow the function's name; or None.
         undefined: Whether the obstacle is that the function raises or is not finite. The other one is
             that it needs too many pieces.

@@ -18,6 +18,10 @@ JUMP = 1e-6
 """A step between two neighbouring floats is a jump from this share on."""
 SLIVER = 1024 * EPS
 """A piece this short beside its time has hardly enough floats for its nodes, and is not cut."""
+ABRUPT = 0.75
+"""The share of a sliver's rise that one step makes at a jump. A cusp like t**0.1 has less."""
+POLE = 0.1
+"""A rise of this share within a sliver, as at a pole, is a jump too: no clock could follow it."""
 SHORT = 1e-3
 """Down to this share of its time, a piece is cut to follow a decaying function to its own last digits."""
 TINY = 1e-280
@@ -134,22 +138,26 @@ class Refinement:
         self.pending[1] = np.minimum(self.pending[1], self.end)
 
     def _close_slivers(self, times: Array, values: Array) -> None:
-        """Give each sliver its chord or, if one step makes most of its rise, a constant on each side."""
+        """Give each sliver its chord or, if one step makes most of its rise, a chord on each side of it."""
         steps = np.abs(np.diff(values, axis=0))
-        abrupt = steps.max(axis=0) > 0.75 * steps.sum(axis=0)
+        abrupt = steps.max(axis=0) > ABRUPT * steps.sum(axis=0)
         self._add_chords(times[0, ~abrupt], times[-1, ~abrupt], values[0, ~abrupt], values[-1, ~abrupt])
         if abrupt.any():
-            (left, right), (before, after) = times[[0, -1]][:, abrupt], values[[0, -1]][:, abrupt]
+            (left, right), (first, last) = times[[0, -1]][:, abrupt], values[[0, -1]][:, abrupt]
             at = self.sample.first_after_jump(left, right)
-            self._add_chords(left, at, before, before)
-            self._add_chords(at, right, after, after)
-            size = np.maximum(np.maximum(np.abs(before), np.abs(after)), self.size)
-            self.jumps.extend(at[np.abs(after - before) > JUMP * size].tolist())
+            before, after = self.sample(np.array([np.nextafter(at, 0.0), at]))
+            self.jumps.extend(at[self._differ(before, after, JUMP)].tolist())
+            self._add_chords(left, at, first, before)
+            self._add_chords(at, right, after, last)
 
     def _add_chords(self, left: Array, right: Array, first: Array, last: Array) -> None:
         coefficients = np.zeros((DEGREE + 1, len(left)))
         coefficients[:2] = (first + last) / 2, (last - first) / 2
         self.done.append(Fits(left, right, coefficients, np.abs(coefficients[1])).take(left < right))
+        self.jumps.extend(np.nextafter(left[self._differ(first, last, POLE)], np.inf).tolist())
+
+    def _differ(self, a: Array, b: Array, share: float) -> Array:
+        return np.abs(b - a) > share * np.maximum(np.maximum(np.abs(a), np.abs(b)), self.size)
 
 
 def intervals(edges: Array) -> Array:

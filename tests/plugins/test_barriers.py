@@ -70,6 +70,12 @@ def test_corners_give_the_law_of_the_same_table():
     assert_mean(walk(BROWNIAN, curve, 100_000, rng=1, horizon=1).hit, table.hit.mean(), slack=1e-3)
 
 
+def test_steps_grow_again_after_a_stretch_too_fast_to_follow():
+    curve = hs.Curve(lambda t: 1 + np.sin(1e6 * np.minimum(t, 1)))
+    assert curve.slopes(0.9, 1.0).until < 0.9001
+    assert curve.slopes(10.0, 1.0).until > 10.2
+
+
 def test_a_decaying_curve_against_geometric_motion_is_a_line():
     result = walk(hs.GeometricBrownianMotion(-1.5, 1, 1), hs.Curve(lambda t: np.exp(-30 - t)), 20_000)
     assert_mean(result.times, 30)
@@ -102,6 +108,11 @@ def test_a_jump_within_one_step_is_an_error(max_slope, words, unit):
     curve = hs.Curve(lambda t: window(t / unit), max_slope)
     with pytest.raises(ValueError, match=words):
         walk(hs.GeometricBrownianMotion(0.04 / unit, 0.25 / unit**0.5, 100), curve, 10, horizon=unit)
+
+
+def test_a_pole_is_a_jump():
+    with pytest.raises(ValueError, match=r"jumps.*at time 1\.1"):
+        walk(BROWNIAN, hs.Curve(lambda t: 1 / (1.1 - t)), 100, horizon=2, max_steps=1000)
 
 
 def test_a_bump_within_one_step_breaks_a_false_max_slope_and_is_hit_with_none():
