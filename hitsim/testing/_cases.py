@@ -184,7 +184,7 @@ def _process_for(boundary: Boundary) -> Process:
                 cause = cause or error
         raise PartnerError(f"the origin is not inside it in 1, 2 or 3 dimensions, so {ask}") from cause
     barriers = boundary.barriers()
-    if any(np.any(is_steep(barrier)) for barrier in barriers):
+    if any(np.any(is_steep(barrier, gap=1.0)) for barrier in barriers):
         raise PartnerError(f"no walk accepts its infinite slopes, so bound them, or {ask}")
     if isinstance(boundary, Reflecting):
         raise PartnerError("a wall is never hit, so check it as one side of a Corridor")

@@ -9,6 +9,7 @@ import numpy as np
 from hitsim import Array, Barrier, Slopes, Values, function, parameter
 from hitsim_barriers._cache import Cache
 from hitsim_barriers._probe import WIDEST, probe
+from hitsim_barriers._refinement import TINY
 from hitsim_barriers._sampler import Sampler
 from hitsim_barriers._survey import FORGIVEN, Survey
 
@@ -41,13 +42,11 @@ def _times_to_test_bounds() -> Array:
     return np.append(0.0, np.exp2(np.arange(-30, 30, 1 / 256)))
 
 
-def _outruns_noise(sample: Sampler) -> bool:
+def _faster_than_a_root(sample: Sampler) -> bool:
     """Whether the function leaves its start faster than sqrt(t), as no diffusion does."""
-    with np.errstate(all="ignore"):
-        values = sample(_EARLY_TIMES)
-        rise = np.abs(values[1:] - values[0])
-        pace = rise / np.sqrt(_EARLY_TIMES[1:])
-    return bool(rise[0] > ROUNDING * abs(values[0]) and pace[0] > CLEARLY * pace[1])
+    start, first, second = sample(_EARLY_TIMES).tolist()
+    root = (_EARLY_TIMES[1] / _EARLY_TIMES[2]) ** 0.5
+    return bool(abs(first - start) > max(ROUNDING * abs(start), CLEARLY * root * abs(second - start)))
 
 
 @attrs.frozen(init=False)
@@ -70,7 +69,7 @@ class Curve(Barrier):
     # Its default is in __init__, so that a subclass may go on to declare fields that have none.
     max_slope: Values = parameter(at_least=0, finite=False)
     bounds: tuple[float, float] | None = attrs.field(default=None, converter=_pair, kw_only=True)
-    _first_slopes: Cache[Slopes] = attrs.field(factory=Cache, init=False, eq=False, repr=False)
+    _outruns_noise: Cache[bool] = attrs.field(factory=Cache, init=False, eq=False, repr=False)
     _survey: Cache[Survey] = attrs.field(factory=Cache, init=False, eq=False, repr=False)
 
     def __init__(
@@ -84,7 +83,7 @@ class Curve(Barrier):
 
     def __getattr__(self, name: str) -> Any:
         """Fills in the fields that a pickle of release 0.1 lacks."""
-        if name not in ("bounds", "_first_slopes", "_survey"):
+        if name not in ("bounds", "_outruns_noise", "_survey"):
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
         object.__setattr__(self, name, None if name == "bounds" else Cache())
         return getattr(self, name)
@@ -104,10 +103,13 @@ class Curve(Barrier):
     def _slopes(self, t: Values, gap: Values, with_margin: bool) -> Slopes:
         # With a gap of zero the engine is looking ahead, maybe to a time that no walk will reach.
         walking = np.ndim(gap) > 0 or gap > 0
-        if not walking and np.ndim(t) == 0:
-            return self._glance(t) if t else self._at_the_start()
+        if np.ndim(t) == 0 and t == 0:
+            return self._at_the_start(walking)
         if not walking and self._declared:
             return self._within_max_slope(np.inf)
+        if not walking and np.ndim(t) == 0:
+            low, high, until = probe(Sampler(self.func), np.array([t], dtype=np.float64), WIDEST * t)[:, 0]
+            return Slopes(low, high, until, bounds=self.bounds)
         latest = float(np.max(t, initial=0.0))
         survey = self._examined(latest)
         if self._declared:
@@ -125,27 +127,19 @@ class Curve(Barrier):
         bound = self.max_slope + NEVER_CONSTANT
         return Slopes(-bound, bound, until, bounds=self.bounds)
 
-    def _glance(self, t: float) -> Slopes:
-        """Slopes at one time, with no survey."""
+    def _at_the_start(self, walking: bool) -> Slopes:
+        """What every call asks first, to learn the barrier's kind. It needs no survey."""
+        if self._outruns_noise.value is None:
+            with np.errstate(all="ignore"):
+                if self.bounds is not None:
+                    times = _times_to_test_bounds()
+                    self._check_bounds(times, Sampler(self.func)(times))
+                self._outruns_noise.value = not self._declared and _faster_than_a_root(Sampler(self.func))
         if self._declared:
             return self._within_max_slope(np.inf)
-        low, high, until = probe(Sampler(self.func), np.array([t], dtype=np.float64), WIDEST * t)[:, 0]
-        return Slopes(low, high, until, bounds=self.bounds)
-
-    def _at_the_start(self) -> Slopes:
-        """The slopes that every call asks for first, and often."""
-        if self._first_slopes.value is None:
-            if self.bounds is not None:
-                times = _times_to_test_bounds()
-                with np.errstate(all="ignore"):
-                    self._check_bounds(times, Sampler(self.func)(times))
-            first = self._glance(0.0)
-            if not self._declared and _outruns_noise(Sampler(self.func)):
-                # A start on this curve is no hit, and only infinite slopes tell the engine so.
-                first = attrs.evolve(first, min_slope=-np.inf, max_slope=np.inf)
-            self._first_slopes.value = first
-        # Copies share the cache, but may each have their own max_slope.
-        return self._within_max_slope(np.inf) if self._declared else self._first_slopes.value
+        # A start on such a curve is no hit, and only infinite slopes tell the engine so.
+        bound = np.inf if self._outruns_noise.value and not walking else NEVER_CONSTANT
+        return Slopes(-bound, bound, TINY, bounds=self.bounds)
 
     def _examined(self, latest: float) -> Survey:
         survey = self._survey.value
@@ -156,6 +150,8 @@ class Curve(Barrier):
 
     def _trusted_until(self, survey: Survey, t: Values) -> Values:
         """When `max_slope` must be asked about again, for walkers that it has served so far."""
+        if np.isinf(survey.pieces.size):
+            return np.inf  # At infinity, with a bounded slope, it stays there.
         slope, broken = survey.first_steeper(self.max_slope)
         if np.any(late := (t >= broken) & (broken <= survey.limit)):
             slope, time, bound = (

@@ -16,7 +16,7 @@ WIDEST = 1 / 8
 
 
 def probe(sample: Sampler, t: Array, width: float) -> Array:
-    """Rows of the least slope, the greatest and their end, from each of the times. `width` is a first guess."""
+    """Rows of the least slope, the greatest and their end, from each of the times. `width` is a guess."""
     with np.errstate(all="ignore"):
         return np.hstack([_probe(sample, t[k : k + BATCH], width) for k in range(0, len(t), BATCH)])
 

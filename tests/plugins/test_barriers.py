@@ -58,7 +58,7 @@ def test_an_infinitely_steep_start_takes_few_steps():
 
 def test_a_start_on_a_curve_is_a_hit_unless_the_curve_outruns_the_noise():
     assert not walk(BROWNIAN, hs.Curve(lambda t: 3 * np.sqrt(t)), 5).times.any()
-    with pytest.raises(hs.UnsupportedError, match="shift it"):
+    with pytest.raises(hs.UnsupportedError, match="no bound on its slope"):
         walk(BROWNIAN, hs.Curve(lambda t: t**0.35), 5, horizon=1)
     assert walk(hs.BrownianMotion(1, x0=-0.1), hs.Curve(lambda t: t**0.35), 5).times.all()
 
@@ -108,6 +108,15 @@ def test_a_jump_within_one_step_is_an_error(max_slope, words, unit):
     curve = hs.Curve(lambda t: window(t / unit), max_slope)
     with pytest.raises(ValueError, match=words):
         walk(hs.GeometricBrownianMotion(0.04 / unit, 0.25 / unit**0.5, 100), curve, 10, horizon=unit)
+
+
+def test_a_jump_at_the_start_is_the_callers_error_and_no_plugins():
+    with pytest.raises(ValueError, match="jumps from 1 to 2"):
+        walk(BROWNIAN, hs.Curve(lambda t: 1 + (t > 0)), 10, horizon=1)
+
+
+def test_a_curve_at_infinity_is_never_hit():
+    assert not walk(BROWNIAN, hs.Curve(lambda t: np.inf, 0), 10, horizon=1).hit.any()
 
 
 def test_a_pole_is_a_jump():
