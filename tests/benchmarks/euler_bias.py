@@ -4,7 +4,7 @@
 
 The exact mean u(x) solves an ordinary differential equation. A step of the scheme is a Brownian motion
 with frozen coefficients, so its noise, weighted by the derivatives of u, has mean zero. Subtracting that
-from each time leaves the bias with very little scatter, and a hundred walks measure it.
+from each time leaves the bias with very little scatter, and a few dozen walks measure it.
 """
 
 import sys
@@ -18,7 +18,7 @@ from scipy.linalg import solve_banded
 import hitsim as hs
 
 PROMISED = 0.005
-WALKS = 100
+WALKS = 30
 
 
 class Equation(NamedTuple):

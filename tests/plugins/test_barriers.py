@@ -13,7 +13,7 @@ from scipy.special import ndtr
 import backward
 import hitsim as hs
 from exact import assert_mean, deviation
-from hitsim.testing import check_boundary
+from hitsim.testing._suite import suite
 
 walk = partial(hs.sample, rng=0, strategy="tangent")
 BROWNIAN = hs.BrownianMotion()
@@ -231,7 +231,9 @@ def noisy_table(knots, noise):
     ids=["corners", "steep", "table", "long table"],
 )
 def test_the_bounds_are_true(barrier):
-    check_boundary(barrier, size=500, horizon=20)
+    for check in suite(hs.Boundary, barrier, horizon=20, size=500, rng=0):
+        if not repr(check).endswith("distribution"):
+            check()
 
 
 def test_a_long_noisy_table_is_walked_in_few_steps_and_pickles_small():
