@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from hitsim import Array
-from hitsim_volterra._kernel import Targets, kernels, targets
-from hitsim_volterra._rules import Order, Rule, collocation, identity_blocks, own_past
-from hitsim_volterra._setting import Setting, by_set
+from hitsim_volterra._kernel import Pairs, Targets, kernels, targets
+from hitsim_volterra._rules import Order, OwnPast, Rule, collocation, identity_blocks, own_past
+from hitsim_volterra._setting import Setting
 from hitsim_volterra._span import Span
 
 CROSSING = 30.0
@@ -63,27 +64,43 @@ def solve(
         live: For each barrier, whether to solve for it or to take its hits as none.
         history: The earlier hits at each resolution, or nothing.
     """
-    scheme = collocation(order)
+    scheme, terms = collocation(order), barriers.shape[1]
     rates = span.rates(scheme.places)
-    heights, slopes = barriers @ scheme.polynomials, barriers @ scheme.derivatives / rates
-    here = targets(setting, span.times(scheme.places), heights, slopes, live)
+    heights, slopes = barriers @ scheme.polynomials[:terms], barriers @ scheme.derivatives[:terms] / rates
+    level = _stiffness(setting, heights, slopes, live, rates * scheme.places)
+    solved = slice(1, 2) if (mirrored := _mirrored(setting, barriers, live, history)) else slice(None)
+    gains = (live * setting.signs)[solved]
+    here = targets(setting, span.times(scheme.places), heights[solved], slopes[solved], gains)
     ratios = [here.direct[..., part].copy() for part in order.parts]
     for known, part, earlier in zip(ratios, order.parts, history, strict=False):
         _subtract(known, setting, Targets(*(each[..., part] for each in here)), earlier)
 
-    past = own_past(order, _stiffness(setting, here, rates * scheme.places))
-    lags = span.lags(past.middles, past.steps)
-    times = here.times[:, None] - lags
-    weights = past.weights * span.rates_at(times) / times
-    moves = (heights[:, None] - heights)[..., None] + (barriers @ past.rises).reshape(-1, *lags.shape)
-    identity = identity_blocks(order, len(live))
-    for row, kernel in enumerate(kernels(setting, here, times, lags, moves, weights)):
-        # The axes are (target, its barrier, source's barrier, term).
-        blocks = kernel.reshape(-1, *lags.shape).transpose(1, 0, 2) @ past.polynomials
+    past, identity = own_past(order, level), identity_blocks(order, len(gains))
+    for row, kernel in enumerate(kernels(setting, here, _own_pairs(span, barriers, heights, here, past))):
+        # The axes are (target, its barrier and the source's, term).
+        kernel = kernel[:, 0] + kernel[:, 1] if mirrored else kernel.reshape(-1, *past.steps.shape)
+        blocks = kernel.transpose(1, 0, 2) @ past.polynomials
         blocks += identity
         for known, part in zip(ratios, order.parts, strict=True):
             known[row] = _linear_solution(blocks[part], known[row])
-    return Solved(ratios[0], ratios[1], np.abs(here.direct).max(axis=-1))
+    found = (*ratios, np.abs(here.direct).max(axis=-1))
+    return Solved(*(each.repeat(2, axis=1) for each in found) if mirrored else found)
+
+
+def _own_pairs(span: Span, barriers: Array, heights: Array, here: Targets, past: OwnPast) -> Pairs:
+    """The sources on the panel itself. `heights` has all the barriers, at the times of the targets."""
+    lags = span.lags(past.middles, past.steps)
+    times = here.times[:, None] - lags
+    rises = (barriers @ past.rises[: barriers.shape[1]]).reshape(-1, *lags.shape)
+    moves = (here.heights[:, None] - heights)[..., None] + rises
+    return Pairs(times, heights[..., None] - rises, past.weights * span.rates_at(times) / times, lags, moves)
+
+
+def _mirrored(setting: Setting, barriers: Array, live: Array, history: tuple[Sources, ...]) -> bool:
+    """Whether the two barriers have the same ratios, as mirror images have for a Brownian bridge."""
+    if setting.reversion or np.count_nonzero(live) < 2 or (barriers[0] + barriers[1]).any():
+        return False
+    return all(np.array_equal(*each.ratios[0]) and not each.heights.sum(axis=0).any() for each in history)
 
 
 def _linear_solution(blocks: Array, known: Array) -> Array:
@@ -93,22 +110,23 @@ def _linear_solution(blocks: Array, known: Array) -> Array:
     return scipy.linalg.lapack.dgetrs(factors, pivots, known.T.ravel(), trans=1)[0].reshape(known.shape)
 
 
-def _stiffness(setting: Setting, here: Targets, lengths: Array) -> int:
+def _stiffness(setting: Setting, heights: Array, slopes: Array, live: Array, lengths: Array) -> int:
     """The log of the square root of the panel's length over the shortest time in which the kernel changes."""
-    speeds = by_set(setting.drifts[[0, -1]]) - (setting.reversion * here.heights + here.slopes)
-    speeds *= here.gains != 0
-    pace = (speeds * speeds).max(axis=(0, 1)) / 2 + abs(setting.reversion)
-    if np.count_nonzero(here.gains[:, 0]) == 2:
-        pace += CROSSING / (here.heights[1] - here.heights[0]) ** 2
+    speeds = (setting.reversion * heights + slopes)[live]
+    fastest = np.maximum(speeds - setting.drifts[0], setting.drifts[-1] - speeds).max(axis=0)
+    pace = fastest * fastest / 2 + abs(setting.reversion)
+    if len(speeds) == 2:
+        pace += CROSSING / (heights[1] - heights[0]) ** 2
     changes = float((pace * lengths).max()) / EASY
-    return round(np.log(min(changes, STIFFEST)) / 2) if changes > 1 else 0
+    return round(math.log(min(changes, STIFFEST)) / 2) if changes > 1 else 0
 
 
 def _subtract(ratios: Array, setting: Setting, here: Targets, earlier: Sources) -> None:
     """Take from the ratios what the hits on earlier panels account for."""
-    length = CHUNK // (len(here.heights) * here.heights.size)
+    length = CHUNK // (len(earlier.heights) * here.heights.size)
     for start in range(0, len(earlier.times), length):
         times, heights, hits = (each[..., start : start + length] for each in earlier)
-        lags, moves = here.times[:, None] - times, here.heights[:, None, :, None] - heights[:, None]
-        for row, kernel in enumerate(kernels(setting, here, times, lags, moves, np.ones(1))):
+        moves = here.heights[:, None, :, None] - heights[:, None]
+        pairs = Pairs(times, heights[:, None], 1.0, here.times[:, None] - times, moves)
+        for row, kernel in enumerate(kernels(setting, here, pairs)):
             ratios[row] -= (kernel @ hits[row, :, :, None]).sum(axis=1)[..., 0]

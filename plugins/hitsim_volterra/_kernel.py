@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hitsim import Array
+from hitsim import Array, Values
 from hitsim_volterra._setting import Setting, by_set
 
 LEAST_EXPONENT = -200.0
@@ -44,74 +44,82 @@ class Targets(NamedTuple):
     direct: Array
 
 
-def targets(setting: Setting, t: Array, heights: Array, slopes: Array, live: Array) -> Targets:
-    """The targets at these points of the barriers, of which some are `live`.
+class Pairs(NamedTuple):
+    """The earlier points on the barriers that each target looks back on. The last axes are (target, source).
+
+    Attributes:
+        times, heights, weights: Those of the sources.
+        lags, moves: The time and the height of the target less the source's, free of cancellation.
+            The first axes of `moves` are the barriers of the two. It is overwritten.
+    """
+
+    times: Array
+    heights: Array
+    weights: Values
+    lags: Array
+    moves: Array
+
+
+def targets(setting: Setting, t: Array, heights: Array, slopes: Array, signs: Array) -> Targets:
+    """The targets at these points of the barriers, whose `signs` are 0 for one that is left out.
 
     Where a reverting motion is pulled out through a barrier, F tends to a constant of the sign that makes
     errors grow. There c is shifted by that constant.
     """
-    reversion, signs = setting.reversion, setting.signs[:, None]
-    gains = live[:, None] * signs * t
+    reversion, gains = setting.reversion, signs[:, None] * t
     if not reversion:
-        return Targets(
-            t, heights, slopes, gains, np.zeros((1, 1, len(t))), gains * (heights / t - slopes)[None]
-        )
+        direct = gains * (heights / t - slopes)
+        return Targets(t, heights, slopes, gains, np.zeros((1, 1, len(t))), direct[None])
     velocities = by_set(setting.drifts) - reversion * heights
-    damping = velocities * ((signs * velocities > 0) & (reversion * t > RELAXED))
+    damping = velocities * ((gains * velocities > 0) & (reversion * t > RELAXED))
     flux = heights * reversion / np.sinh(reversion * t) - velocities * np.tanh(reversion / 2 * t) - slopes
     return Targets(t, heights, slopes, gains, damping, gains * (flux + damping))
 
 
-def kernels(
-    setting: Setting, here: Targets, times: Array, lags: Array, moves: Array, weights: Array
-) -> Iterator[Array]:
-    """For each solved set, s t F q times `weights`. Each is overwritten by the next.
-
-    The axes are (target's barrier, source's barrier, target, source).
-
-    Args:
-        times, lags, weights: The times of the sources, the times since, and their weights.
-        moves: The height of each target over each source, on the axes of the kernel. It is overwritten.
-    """
+def kernels(setting: Setting, here: Targets, pairs: Pairs) -> Iterator[Array]:
+    """For each solved set, s t F q times the weights, on the axes of `moves`. Each overwrites the last."""
     if setting.reversion:
-        return _reverting(setting, here, times, lags, moves, weights)
-    paces = 1 / lags
-    sharpness = np.sqrt(here.times[:, None] / 2 * paces / times)
-    weights = here.gains[..., None] * (weights * sharpness * np.pi**-0.5)
-    fluxes = moves * paces
+        return _reverting(setting, here, pairs)
+    passed, paces = pairs.times / here.times[:, None], 1 / pairs.lags
+    sharpness = np.sqrt(0.5 * paces / passed)
+    fluxes = np.multiply(pairs.moves, paces, out=pairs.moves)
     fluxes -= here.slopes[:, None, :, None]
-    fluxes *= weights[:, None]
-    moves -= (here.heights / here.times)[:, None, :, None] * lags
-    moves *= sharpness
-    return iter([_bell(moves, fluxes)])
+    fluxes *= _weights(here, pairs, sharpness)[:, None]
+    return iter([_bell(_scores(here, pairs, passed, sharpness), fluxes)])
 
 
-def _reverting(
-    setting: Setting, here: Targets, times: Array, lags: Array, moves: Array, weights: Array
-) -> Iterator[Array]:
+def _reverting(setting: Setting, here: Targets, pairs: Pairs) -> Iterator[Array]:
     # A bridge is the same for either sign of the reversion, about the same centre. So nothing overflows.
-    reversion, rate, ends = setting.reversion, abs(setting.reversion), here.heights[..., None]
-    before, since, whole = (-np.expm1(-rate * each) for each in (times, lags, here.times[:, None]))
+    reversion, rate = setting.reversion, abs(setting.reversion)
+    before, since, whole = (-np.expm1(-rate * t) for t in (pairs.times, pairs.lags, here.times[:, None]))
     kept, spread = 1 - since, since * (2 - since)
     settled = before * (2 - before) / (whole * (2 - whole))
     sharpness = np.sqrt(rate / (settled * spread))
-    scores = moves + (ends * (kept * settled - 1))[:, None]
-    scores *= sharpness
-    score_shift = before * since * sharpness / (reversion * (2 - whole))
+    scores = _scores(here, pairs, kept * settled, sharpness)
+    score_for_drift = before * since * sharpness / (reversion * (2 - whole))
 
-    weights = here.gains[..., None] * (weights * sharpness * np.pi**-0.5)
-    pull = since / (2 - since) * np.sign(reversion)
-    fluxes = np.multiply(moves, 2 * rate * kept / spread, out=moves)
-    fluxes += (reversion * ends * pull - here.slopes[..., None])[:, None]
+    weights, pull = _weights(here, pairs, sharpness), since / (2 - since) * np.sign(reversion)
+    fluxes = np.multiply(pairs.moves, 2 * rate * kept / spread, out=pairs.moves)
+    fluxes += (reversion * here.heights[..., None] * pull - here.slopes[..., None])[:, None]
     fluxes *= weights[:, None]
-    flux_shift = pull * weights
+    flux_for_drift = pull * weights
+
     own_scores, own_fluxes, damped = np.empty_like(scores), np.empty_like(scores), here.damping.any()
     for drift, damping in zip(setting.drifts, here.damping, strict=True):
-        np.add(scores, drift * score_shift, out=own_scores)
-        np.subtract(fluxes, (drift * flux_shift)[:, None], out=own_fluxes)
+        np.add(scores, drift * score_for_drift, out=own_scores)
+        np.subtract(fluxes, (drift * flux_for_drift)[:, None], out=own_fluxes)
         if damped:
             own_fluxes += (damping[..., None] * weights)[:, None]
         yield _bell(own_scores, own_fluxes)
+
+
+def _scores(here: Targets, pairs: Pairs, share: Array, sharpness: Array) -> Array:
+    """The scores of the sources in a bridge whose mean is that share of the target's height."""
+    return here.heights[:, None, :, None] * (share * sharpness) - pairs.heights * sharpness
+
+
+def _weights(here: Targets, pairs: Pairs, sharpness: Array) -> Array:
+    return (here.gains * np.pi**-0.5)[..., None] * (pairs.weights * sharpness)
 
 
 def _bell(scores: Array, factors: Array) -> Array:

@@ -29,8 +29,9 @@ QUIET = 1e9
 """Hits are over if none has been possible for this many times as long as they went on."""
 MAX_CONCESSIONS = 8
 MAX_ATTEMPTS = 3_000
-MAX_WORK = 3e8
-"""The values of the kernel that a march may compute for each set. They take a second or two."""
+MAX_WORK = 1e8
+"""The values of the kernel that a march may compute for each set, in about a second. The lower orders do
+not count: they serve a table, which has an end, and on which the forward equation is slower still."""
 
 
 class March:
@@ -121,7 +122,8 @@ class March:
                 none = np.zeros((rows, len(live), order.fine))
                 return Solved(none, none, none[..., 0])
         history = self._history.before(seen.span, order)
-        self._work += len(live) ** 2 * order.fine * sum(len(each.times) + order.nodes for each in history)
+        if order == self.accuracy.orders[-1]:
+            self._work += len(live) ** 2 * order.fine * sum(len(each.times) for each in history)
         return solve(self.setting, seen.span, seen.barriers, live, history, order)
 
     def _excess(self, new: Panel, peaks: Array) -> Excess:

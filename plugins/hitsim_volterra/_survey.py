@@ -14,6 +14,8 @@ from hitsim_volterra._span import Span
 
 ROUNDING = 64 * float(np.finfo(float).eps)
 """The relative noise that a barrier's formula and its polynomial may have between them."""
+FEW_TERMS = 24
+"""Most barriers need no more terms than this, and each one costs a pass through a large table."""
 FLAT_SCORE = 5.5
 """Beyond this score the free density is under 1e-13, and its shape no longer limits a panel."""
 SCORE_RANGE = 11.5
@@ -108,7 +110,12 @@ def survey(setting: Setting, span: Span, end: float, terms: int) -> Survey:
     times, heights = checks[:PROBES], checked[:, :PROBES]
     rises, duration = checked - heights[:, :1], times[-1] - times[0]
     barriers = rises[:, :PROBES] @ grid.transform[:, :terms]
-    misfit = np.abs(barriers @ grid.check_polynomials[:terms] - rises).max(axis=1)
+    if (
+        terms > FEW_TERMS
+        and np.abs(barriers[:, FEW_TERMS:]).max() < ROUNDING / 16 * np.abs(barriers).max(axis=1).min()
+    ):
+        barriers = barriers[:, :FEW_TERMS]
+    misfit = np.abs(barriers @ grid.check_polynomials[: barriers.shape[1]] - rises).max(axis=1)
     barriers[:, 0] += heights[:, 0]
     # The rounding of a time moves a barrier too, by about its share of the rise.
     sizes = setting.offset + np.abs(heights[:, 0]) + np.abs(rises).max(axis=1) * (times[-1] / duration)
