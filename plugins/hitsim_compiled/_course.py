@@ -12,10 +12,12 @@ from hitsim_compiled._route import START, Moving, Route
 CANONICAL = Chart(origin=0.0, scale=1.0)
 LEAST_STOP = 1e-150
 """A smaller gap could not be squared."""
+FAR = 1e140
+"""The largest canonical distance: its square, times a heavy-tailed draw, must still be a float."""
 NO_REVERSION = 1e-100
 """A rate this small acts as zero on any walk."""
-NEAR_ZERO, SHARP_DIM = 1e-140, 1.9
-"""Below this dimension, a Bessel process that is this near to zero is as good as there."""
+SHARP_DIM = 1.9
+"""Below this dimension, a Bessel process that is within 1 / FAR of zero is as good as there."""
 
 
 @attrs.define(eq=False)
@@ -81,13 +83,14 @@ class Course:
         if not np.all(length < np.inf):
             length = np.where(length < np.inf, length, 0.0)
         rows = {"tol": problem.tol, "stop": np.maximum(problem.tol * length, LEAST_STOP)}
+        rows["widest"] = FAR if self.moves else np.inf
         if (dim := coordinate.dim) is None:
             return rows | {"dim": np.nan, "dim_at_zero": np.nan}
         rows |= {"dim": dim, "dim_at_zero": np.where(coordinate.absorbs, 0.0, dim), "returns": False}
         if self.has("lower"):
             # Near zero, the scale function x**(2 - dim) measures nearness.
             by_scale = length * problem.tol ** (1 / np.clip(2 - dim, 0.0, 1.0)) if np.any(dim < 2) else 0.0
-            rows["least_stop"] = np.maximum(by_scale, (dim < SHARP_DIM) * NEAR_ZERO)
+            rows["least_stop"] = np.maximum(by_scale, (dim < SHARP_DIM) / FAR)
         if self.has("lower") and problem.constant:
             lower, _, upper = problem.levels()
             free = (problem.horizon == np.inf) & (np.abs(coordinate.reversion) <= NO_REVERSION)

@@ -1,15 +1,18 @@
-"""A long check of every exact strategy on random problems, and of 10**8 samples of the main job.
+"""A long check of every exact strategy on random problems, and of many samples of the main job.
 
-python tests/benchmarks/validate.py [--problems 400] [--seed 0] [--main 1e8]
+python tests/benchmarks/validate.py [--problems 400] [--seed 0] [--main 1e8] [--workers 2] [STRATEGY ...]
 
-Each run gives one p-value. If the samplers are right, the p-values are uniform.
+Each run gives one p-value. If the samplers are right, the p-values are uniform. `compiled` is left out
+where Numba is not installed. It takes ten times the samples of the main job.
 """
 
 import argparse
+import importlib.util
 import sys
 import warnings
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 from scipy import stats
@@ -18,6 +21,8 @@ import hitsim as hs
 
 SIZES = {
     "tangent": 200_000,
+    "compiled": 200_000,
+    "one-shot": 200_000,
     "inversion": 200_000,
     "zero-start": 200_000,
     "sphere-exit": 30_000,
@@ -26,6 +31,8 @@ SIZES = {
 MOST_STEPS = 1e7
 """Steps in one run, judged from a pilot. A slow strategy gets fewer samples, down to 2,000."""
 LEVEL = 1e-3
+MAIN_FACTORS = {"tangent": 1, "inversion": 1, "compiled": 10}
+TAILS = (1e-7, 1e-5, 1e-3)
 
 
 def spread(rng, low, high):
@@ -79,7 +86,7 @@ def barrier(rng, x0, length, side, moving):
     times = np.sort(np.append(rng.uniform(0, 2, 5), 0))
     return [
         hs.Line(start, slope),
-        hs.Curve(lambda t: start + slope * np.sin(4 * t) / 4, abs(slope)),
+        hs.Curve(lambda t: start + slope * np.sin(4 * t) / 4, rng.choice([abs(slope), None])),
         hs.PiecewiseLinear(times, start + slope * np.append(0, rng.normal(0, 0.5, 5))),
     ][rng.integers(3)]
 
@@ -138,7 +145,7 @@ def chi_square(seen, chances):
     return stats.chi2.sf(((seen - expected) ** 2 / expected).sum(), len(seen) - 1)
 
 
-def check(seed):
+def check(strategies, seed):
     """(reference, strategy, p-value or the reason for none, samples, the problem) for each strategy."""
     warnings.simplefilter("error", RuntimeWarning)
     rng = np.random.default_rng(seed)
@@ -156,7 +163,8 @@ def check(seed):
         except hs.UnsupportedError:
             return [(reference, "all", "law refused", 0, label)]
     rows = []
-    for strategy, size in SIZES.items():
+    for strategy in strategies:
+        size = SIZES[strategy]
         options = {"rng": rng, "strategy": strategy, "horizon": horizon}
         try:
             steps = hs.sample(process, boundary, 50, max_steps=5_000, **options).steps.mean()
@@ -183,10 +191,12 @@ def check(seed):
     return rows
 
 
-def random_problems(count, seed):
-    with ProcessPoolExecutor() as pool:
+def random_problems(count, seed, strategies, workers):
+    with ProcessPoolExecutor(workers) as pool:
         rows = [
-            row for found in pool.map(check, [[seed, number] for number in range(count)]) for row in found
+            row
+            for found in pool.map(partial(check, strategies), [[seed, number] for number in range(count)])
+            for row in found
         ]
     groups, skipped = defaultdict(list), defaultdict(int)
     for reference, strategy, p, size, label in rows:
@@ -208,21 +218,30 @@ def random_problems(count, seed):
     return sound
 
 
-def main_job(size, seed):
+def main_job(strategy, size, seed, workers):
+    """Test the mean, the counts in 200 cells, and the counts far out in each tail."""
     problem = hs.Bessel(2.7), hs.Level(5.0)
-    edges, chances = cells(hs.law(*problem), np.inf, 200)
-    sound = True
-    for strategy in ("tangent", "inversion"):
-        seen, total = 0, 0.0
-        for block in hs.stream(*problem, size, rng=seed, strategy=strategy, workers=-1):
-            seen, total = seen + counts(block, edges), total + block.times.sum()
-        error = np.sqrt(2 * 5**4 / (2.7**2 * 4.7) / size)
-        score, p = (total / size - 25 / 2.7) / error, chi_square(seen, chances)
-        print(
-            f"{strategy}: {size:.0e} samples, mean {total / size:.5f} +- {error:.5f} "
-            f"(exact {25 / 2.7:.5f}), p = {p:.2g}"
-        )
-        sound &= abs(score) < 4 and p > LEVEL
+    law = hs.law(*problem)
+    edges, chances = cells(law, np.inf, 200)
+    early, late = law.ppf(TAILS), law.isf(TAILS)
+    seen, beyond, total = 0, 0, 0.0
+    for block in hs.stream(*problem, size, rng=seed, strategy=strategy, workers=workers or -1):
+        times = block.times
+        seen, total = seen + counts(block, edges), total + times.sum()
+        beyond += np.array([[np.sum(times < t) for t in early], [np.sum(times > t) for t in late]])
+    error = np.sqrt(2 * 5**4 / (2.7**2 * 4.7) / size)
+    score, p = (total / size - 25 / 2.7) / error, chi_square(seen, chances)
+    print(
+        f"{strategy}: {size:.0e} samples, mean {total / size:.5f} +- {error:.5f} "
+        f"(exact {25 / 2.7:.5f}), p = {p:.2g}"
+    )
+    sound = abs(score) < 4 and p > LEVEL
+    for name, row in zip(("early", "late"), beyond, strict=True):
+        for chance, count in zip(TAILS, row, strict=True):
+            mean = chance * size
+            p = min(2 * min(stats.poisson.cdf(count, mean), stats.poisson.sf(count - 1, mean)), 1)
+            print(f"  {name} tail of {chance:.0e}: {count} samples for {mean:.6g}, p = {p:.2g}")
+            sound &= p > LEVEL / beyond.size
     return sound
 
 
@@ -230,12 +249,20 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
+    parser.add_argument("strategies", nargs="*", help=f"by default, all of {', '.join(SIZES)}")
     parser.add_argument("--problems", type=int, default=400)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--main", type=float, default=1e8, help="samples of the main job")
+    parser.add_argument("--workers", type=int, help="by default, one for each core")
     args = parser.parse_args()
-    sound = random_problems(args.problems, args.seed)
-    sound &= not args.main or main_job(args.main, args.seed)
+    installed = [name for name in SIZES if name != "compiled" or importlib.util.find_spec("numba")]
+    strategies = args.strategies or installed
+    if unknown := set(strategies) - set(installed):
+        parser.error(f"cannot check {', '.join(unknown)}: choose from {', '.join(installed)}")
+    sound = not args.problems or random_problems(args.problems, args.seed, strategies, args.workers)
+    for strategy, factor in MAIN_FACTORS.items():
+        if args.main and strategy in strategies:
+            sound &= main_job(strategy, factor * args.main, args.seed, args.workers)
     print("sound" if sound else "NOT SOUND")
     return 0 if sound else 1
 

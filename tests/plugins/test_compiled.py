@@ -324,3 +324,9 @@ def test_a_strategy_that_is_used_again_sees_that_a_curve_has_changed():
     curve = hs.Curve(lambda t: height[0] + 0 * t)
     for height[0] in (1.0, 2.0):
         assert_mean(hs.sample(hs.BrownianMotion(1), curve, 10_000, rng=0, strategy=strategy).times, height[0])
+
+
+@pytest.mark.parametrize("dim", [1.99, 2 - 1e-10])
+def test_a_line_that_recedes_beyond_floating_point_within_a_lap(dim):
+    near, at_two = (walk(hs.Bessel(each, 1), hs.Line(1.7, 2), 50_000) for each in (dim, 2))
+    assert_mean(near.hit.astype(float) - at_two.hit, 0, slack=0.01 * 0.2)

@@ -9,11 +9,11 @@ from __future__ import annotations
 import sys
 from math import inf, isnan, nan, sqrt
 
+from hitsim_compiled._course import FAR
 from hitsim_compiled._kernel._jit import inlined
 from hitsim_compiled._kernel._lanes import NEVER, WALKING, Lanes
 from hitsim_compiled._kernel._maths import exp, log
 from hitsim_compiled._kernel._random import propose_gamma
-from hitsim_compiled._kernel._room import FAR
 
 CLEAR = 25.0
 """A bridge to zero meets the upper wall with probability under 2**-53 if gap * end gap > CLEAR * T.

@@ -27,6 +27,7 @@ class Walker:
     position: Row
     memory: Row  # What a descent to zero remembers, or NaN.
     steps: Row
+    moved: Row  # 1 once it has taken a step in this lane.
     pause: Row  # The count of steps at which it leaves its lane, unfinished.
 
 
@@ -53,6 +54,7 @@ class Sample:
     tol: Row
     stop: Row  # The gap at which the walk ends.
     least_stop: Row  # The least such gap for a barrier near a Bessel process's zero.
+    widest: Row  # The gap at which a receding barrier is too far for another step.
     origin: Row  # With `scale` and `power`, the `Chart` that the tracks are in.
     scale: Row
     power: Row

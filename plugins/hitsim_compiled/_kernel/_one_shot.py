@@ -8,12 +8,12 @@ from __future__ import annotations
 
 from math import inf
 
+from hitsim_compiled._course import FAR
 from hitsim_compiled._kernel._jit import inlined
 from hitsim_compiled._kernel._lanes import AT_LOWER, AT_UPPER, CENSORED, PAUSED, WALKING, Lanes
 from hitsim_compiled._kernel._lines import passage_pace
 from hitsim_compiled._kernel._maths import EPS, exp
 from hitsim_compiled._kernel._random import uniform
-from hitsim_compiled._kernel._room import FAR
 
 LATEST = 8.5
 """In a corridor of unit width, a proposal that is later than this stands with a chance under 2**-53."""

@@ -8,13 +8,11 @@ from __future__ import annotations
 
 from math import inf, isnan, sqrt
 
-from hitsim_compiled._course import NO_REVERSION
+from hitsim_compiled._course import FAR, NO_REVERSION
 from hitsim_compiled._kernel._jit import inlined
 from hitsim_compiled._kernel._lanes import AT_LOWER, AT_UPPER, CENSORED, NEVER, PAUSED, WALKING, Lanes, Wall
 from hitsim_compiled._kernel._maths import EPS, expm1, log1p
 
-FAR = 1e140
-"""The largest canonical distance: its square, times a heavy-tailed draw, must still be a float."""
 RELAXATION = 1.0
 """The longest step of a mean-reverting process, in units of 1 / reversion."""
 FULL_STEP = 1 - 1e-13
@@ -34,6 +32,21 @@ def _resolution(wall: Wall, i: int) -> float:
 
 
 @inlined
+def _in_range(lanes: Lanes, i: int) -> bool:
+    """Whether floating point can hold another step. If not, the engine must decide the walker's fate."""
+    y, up, down, widest = (
+        lanes.walker.position[i],
+        lanes.upper.gap[i],
+        lanes.lower.gap[i],
+        lanes.sample.widest[i],
+    )
+    # Too small to square, and yet, at a dim near 2, not as good as zero.
+    tiny = (y < 1 / FAR) & is_bessel(lanes, i) & (down < inf)
+    receded = ((up >= widest) & (up < inf)) | ((down >= widest) & (down < inf))
+    return (abs(y) < FAR) & (lanes.walker.time[i] < FAR**2) & (not (tiny | receded))
+
+
+@inlined
 def judge(lanes: Lanes, i: int) -> None:
     """Decide whether the walker takes another step."""
     walker, sample, lower, upper = lanes.walker, lanes.sample, lanes.lower, lanes.upper
@@ -47,7 +60,8 @@ def judge(lanes: Lanes, i: int) -> None:
     elif walker.time[i] >= sample.horizon[i]:
         outcome = CENSORED
     else:
-        outcome = PAUSED if walker.steps[i] >= walker.pause[i] else WALKING
+        lost = (walker.moved[i] != 0) & (not _in_range(lanes, i))
+        outcome = PAUSED if lost | (walker.steps[i] >= walker.pause[i]) else WALKING
     lanes.outcome[i] = outcome
 
 
@@ -114,11 +128,8 @@ def advance(lanes: Lanes, i: int) -> None:
     """Take the step, unless the walk had ended or a proposal was rejected."""
     walker, elapsed, position, limit = lanes.walker, lanes.cell.elapsed[i], lanes.cell.end[i], lanes.limit[i]
     time = limit if elapsed >= (limit - walker.time[i]) * FULL_STEP else walker.time[i] + elapsed
-    # Too small to square, and yet, at a dim near 2, not as good as zero.
-    lost = (position < 1 / FAR) & is_bessel(lanes, i) & (lanes.lower.gap[i] < inf)
-    in_range = (abs(position) < FAR) & (time < FAR**2) & (not lost)
     if (lanes.outcome[i] == WALKING) & (lanes.accepted[i] != 0):
         walker.time[i], walker.position[i] = time, position
         walker.steps[i] += 1
-        walker.pause[i] = walker.pause[i] if in_range else 0.0
+        walker.moved[i] = 1.0
         lanes.outcome[i] = NEVER if elapsed == inf else WALKING
