@@ -8,12 +8,14 @@ import scipy
 
 from hitsim._contract.parameters import Array, pick
 from hitsim._laws.distribution import Distribution, Outline, merged
-from hitsim._laws.estimates import RELATIVE, ROUNDING, Query
+from hitsim._laws.estimates import RELATIVE, ROUNDING, Query, better, exponential
 
 SHORTEST, LONGEST = 1e-283, 1e250
 """The range of times in which a law is searched, which leaves its formulas room in floating point."""
 _PATIENCE = 6
-"""The doublings after which a solved law is asked for its chances, to see if a quantile exists."""
+"""The doublings that a search takes on trust, and in which it must then expect to arrive."""
+_RESOLVED = 1e-3
+"""The relative error that the tail of a solved law may have at a quantile, however small it is."""
 _NEWTON_STEPS = 160
 _TIME_ERROR = 1e-9
 """A quantile is good if its time has this relative error, however narrow the law and so rough its chance."""
@@ -124,6 +126,7 @@ class _Search:
             span[live] = np.where(safe, newton, np.where(done, now, middle))
             live = live[~done]
         good = steep | (error <= np.maximum(RELATIVE * target, self.distribution.bounds.absolute))
+        good &= (error <= _RESOLVED * target) | (not self.distribution.solved)
         good[live] = False
         return np.minimum(self.outline.first + span, np.where(escaped, np.inf, self.outline.last)), good
 
@@ -152,29 +155,39 @@ class _Search:
 
     def _lateness(self, span: Array) -> tuple[Array, Array, Array]:
         """How far each time is past its quantile, as a log ratio of tails; that tail; and its error."""
-        left, found = self.below <= self.above, np.empty((2, len(span)))
-        for quantity, here in (("cdf", left), ("survival" if self.distribution.solved else "sf", ~left)):
-            t = (self.outline.first + span)[here]
-            found[:, here] = self.distribution.estimate(Query(quantity, t, 0, self.sets[here]))
-        return np.where(left, 1, -1) * np.log(found[0] / np.minimum(self.below, self.above)), *found
+        left, target = self.below <= self.above, np.minimum(self.below, self.above)
+        found, whole = np.empty((2, len(span))), self.distribution
+        for quantity, here in (("cdf", left), ("survival" if whole.solved else "sf", ~left)):
+            query = Query(quantity, (self.outline.first + span)[here], 0, self.sets[here])
+            tails = whole.estimate(query)
+            # A solved law works harder for a log, which a tail near its absolute error needs.
+            rough = (tails[1] > _RESOLVED * np.maximum(target[here], tails[0])) & (tails[1] < np.inf)
+            if whole.solved and len(index := np.flatnonzero(rough)):
+                logs = whole.estimate(query.take(index)._replace(log=True))
+                tails[:, index] = better(tails[:, index], exponential(logs))
+            found[:, here] = tails
+        return np.where(left, 1, -1) * np.log(found[0] / target), *found
 
     def _brackets(self) -> tuple[Array, Array, Array]:
         """Spans on either side of each quantile, or 0 and inf where none is found; and the escapes."""
         count, solved = len(self.sets), self.distribution.solved
-        low, high, escaped = np.zeros(count), np.full(count, np.inf), np.zeros(count, bool)
+        low, high, lateness = np.zeros(count), np.full(count, np.inf), np.full(count, -np.inf)
+        escaped, doubtful = np.zeros(count, bool), np.full(count, solved)
         span, live, step = self.outline.scale.copy(), np.arange(count), 0
         while len(live):
             part, now = self.take(live), span[live]
             late, tail, error = part._lateness(now)
+            known = error < np.inf
             # A tail that is lost in its error would never be seen to fall any further.
-            lost = tail <= error
-            past = np.where(lost & (error < np.inf), part.below > part.above, late >= 0)
-            past = np.where(error < np.inf, past, low[live] > 0)
+            past = np.where(known, np.where(tail <= error, part.below > part.above, late >= 0), low[live] > 0)
             low[live], high[live] = np.where(past, low[live], now), np.where(past, now, high[live])
             span[live] = np.where(past, now / growth(step, solved), now * growth(step, solved))
-            if solved and step == _PATIENCE and np.any(rising := high[live] == np.inf):
-                far = part.take(np.flatnonzero(rising))
-                escaped[live[rising]] = _hits_left(self.distribution, far.below, far.above, far.sets) <= 0
+            # A solved law is asked for its chances only where the search has stalled.
+            stalled = ~known | (~past & (step >= _PATIENCE) & ~(_PATIENCE * (late - lateness[live]) > -late))
+            if len(index := live[stalled & doubtful[live]]):
+                left = _hits_left(self.distribution, self.below[index], self.above[index], self.sets[index])
+                escaped[index], doubtful[index] = left <= 0, False
+            lateness[live] = late
             unfinished = ((low == 0) | (high == np.inf)) & ~escaped & (span > SHORTEST) & (span < LONGEST)
-            live, step = live[unfinished[live] & ((error < np.inf) | (step < _PATIENCE))], step + 1
-        return low, high, escaped
+            live, step = live[unfinished[live] & (known | (step < _PATIENCE))], step + 1
+        return low, np.where(escaped, np.inf, high), escaped

@@ -111,7 +111,20 @@ def test_the_logs_of_a_solved_law_rest_on_no_absolute_bound(only):
     assert law.pdf(30.0) > 0
     with pytest.raises(hs.UnsupportedError, match=r"logpdf\(30\).*0.0001"):
         law.logpdf(30.0)
+    with pytest.raises(hs.UnsupportedError, match=r"isf\(1e-14\)"):
+        law.isf(1e-14)
     assert_array_equal(law.with_errors([1.0, 30.0], only="logpdf")[1] < np.inf, [True, False])
+
+
+def test_a_far_quantile_of_a_solved_law_comes_from_its_logs(only):
+    class Deep(Solution):
+        def _log_hits(self, quantity, t, side):
+            name = "logsf" if quantity == "survival" else f"log{quantity}"
+            return getattr(stats.gamma, name)(t, self.drift) + np.log(0.5 + side / 4 + (side == 0) / 2), 1e-9
+
+    only(Deep)
+    law = hs.law(hs.BrownianMotion(3.0), CORRIDOR)
+    assert_allclose([law.isf(1e-30), law.ppf(1e-30)], [stats.gamma.isf(1e-30, 3), stats.gamma.ppf(1e-30, 3)])
 
 
 def test_a_mixture_is_judged_by_its_own_error(only):
