@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -14,6 +15,21 @@ _STEP = 1e-30
 """An imaginary step, which gives a polynomial's derivative with its value."""
 _SPARE_NODES = 6
 """With these, Gauss's rule is exact for the squares of the polynomials times a linear drift."""
+
+
+class Rule(NamedTuple):
+    """A basis at the nodes of Gauss's rule, which are `shares` of the interval.
+
+    Attributes:
+        values: A row for each polynomial, times the roots of the weights. Two last rows are for the
+            straight lines that are 1 at the lower end alone, and at the upper.
+        slopes: The same for the derivatives by the share.
+    """
+
+    norm: float
+    shares: Array
+    values: Array
+    slopes: Array
 
 
 @attrs.frozen(slots=False)
@@ -30,20 +46,18 @@ class Basis:
 
     def at(self, left: Values, right: Values) -> Array:
         """A row for each polynomial, at points whose shares of the interval are `left` and `right`."""
-        return self._unscaled(left, right) / self.quadrature[0]
-
-    def slopes(self, left: float) -> Array:
-        """The derivatives by the share `left`, at one point."""
-        return self.at(left + _STEP * 1j, 1 - left - _STEP * 1j).imag / _STEP
+        return self._unscaled(left, right) / self.rule.norm
 
     @cached_property
-    def quadrature(self) -> tuple[float, Array, Array, Array]:
-        """The norm, Gauss's nodes as shares, and the values and slopes there times the weights' roots."""
-        nodes, weights = scipy.special.roots_jacobi(self.size + _SPARE_NODES, 0.0, self.power)
-        left = (1 + nodes) / 2 + _STEP * 1j
-        rows = self._unscaled(left, 1 - left) * np.sqrt(weights / weights.sum())
+    def rule(self) -> Rule:
+        plain = Basis(self.size + _SPARE_NODES, 0, 0, self.power)
+        left = (1 + scipy.special.roots_jacobi(plain.size, 0.0, self.power)[0]) / 2
+        # Christoffel's sum gives the weights to rounding. SciPy's are off by 1e-12.
+        left, roots = left + _STEP * 1j, 1 / np.linalg.norm(plain._unscaled(left, 1 - left), axis=0)
+        rows = self._unscaled(left, 1 - left) * roots
         norm = float(np.linalg.norm(rows[0].real))
-        return norm, left.real, rows.real / norm, rows.imag / (norm * _STEP)
+        rows = np.vstack([rows / norm, (1 - left) * roots, left * roots])
+        return Rule(norm, left.real, rows.real, rows.imag / _STEP)
 
     def _unscaled(self, left: Values, right: Values) -> Array:
         x, last, rows = left - right, 0.0, [left**self.low * right**self.high]

@@ -48,33 +48,41 @@ class Modes:
         self._dim = dim + 2 * self._power if self._from_zero else 1.0
         if not (length < np.inf and self._dim < _MOST_DIM):
             raise NotImplementedError
-        if self._from_zero:
-            self._basis = basis(size, 0, int(upper.absorbs), self._dim / 2 - 1)
-            _, shares, values, slopes = self._basis.quadrature
-            flux = (slopes * (2 / length**2) + values * interval.reversion) * (length * np.sqrt(shares))
-            # That factor turns a wall that reflects into one that also absorbs a little.
-            flux = np.column_stack(
-                [flux, self._basis.at(1.0, 0.0) * np.sqrt(self._power * self._dim) / length]
-            )
-        else:
-            self._basis = basis(size, int(lower.absorbs), int(upper.absorbs), 0.0)
-            _, shares, values, slopes = self._basis.quadrature
-            flux = slopes / length - values * interval.field.at(lower.level + length * shares)
+        low = lower.absorbs and not self._from_zero
+        self._basis = basis(size, int(low), int(upper.absorbs), self._dim / 2 - 1 if self._from_zero else 0.0)
+        self._flux = self._fluxes()
+        flux = self._flux[:size]
         if not np.isfinite(energy := flux @ flux.T).all():
             raise NotImplementedError
         self._vectors = _polished(np.linalg.eigh(energy)[1].T, flux)
         # As a sum of squares, a small rate keeps its own digits.
-        self.rates = ((self._vectors @ flux) ** 2).sum(axis=1) / 2 + interval.reversion * self._power
+        self._energies = ((self._vectors @ flux) ** 2).sum(axis=1) / 2
+        self.rates = self._energies + interval.reversion * self._power
         self._at_start = self._polynomials(lower.gap, upper.gap) * (self._dim / length)
+
+    def _fluxes(self) -> Array:
+        """For each row of the basis's rule, the values whose sum of squares is twice its energy."""
+        interval, length, (_, shares, values, slopes) = self._interval, self._length, self._basis.rule
+        if not self._from_zero:
+            return slopes / length - values * interval.field.at(interval.lower.level + length * shares)
+        flux = (slopes * (2 / length**2) + values * interval.reversion) * (length * np.sqrt(shares))
+        # The power of y turns a wall that reflects into one that also absorbs a little.
+        at_wall = np.append(self._basis.at(1.0, 0.0), [0.0, 1.0])
+        return np.column_stack([flux, at_wall * np.sqrt(self._power * self._dim) / length])
 
     def outflow(self, sign: int) -> tuple[float, Array]:
         """The log of a scale, and each mode's weight in the stops at the end `sign`, with its size."""
-        gap = self._interval.end(sign).gap
+        log_scale = float(self._log_gauge(sign * self._interval.end(sign).gap, self._length))
         if self._from_zero and sign < 0:
-            shares = self._polynomials(0.0, self._length) * (self._power / self._length)
-            return float(self._log_gauge(-gap, self._length)), self._at_start * shares / 2
-        slopes = self._combined(self._basis.slopes(float(sign > 0)) * (-sign * (1 + self._from_zero)))
-        return float(self._log_gauge(sign * gap, self._length)), self._at_start * slopes / (2 * self._length)
+            flows = self._polynomials(0.0, self._length) * (self._power / (2 * self._length))
+            return log_scale, self._at_start * flows
+        # A slope at the end would magnify the rounding of the fine modes. An integral by parts does not.
+        line, size = -1 if sign > 0 else -2, len(self.rates)
+        mass, energy = (
+            self._combined(rows[:size] @ rows[line]) for rows in (self._basis.rule.values, self._flux)
+        )
+        flows = self._energies * mass + energy * [[-0.5], [0.5]]
+        return log_scale, self._at_start * flows * (self._length / self._dim)
 
     def killed(self, y: Array, offset: Array, t: Array) -> Array:
         """The killed density at `y`, which is `offset` from the start, and the sum of the sizes of its terms."""

@@ -83,7 +83,7 @@ class Passage(Restored):
             r, absorbs = np.where(seeded, free, 0.0), absorbs & ~seeded
         if dim is not None and self.target == 0:
             edge = np.minimum(_series_radius(s, dim if dim > 0 else 1.0, reversion), -self.start)
-            edge = edge if dim > 0 else edge * _AT_ZERO
+            edge = edge if dim > 0 else edge * _AT_ZERO ** (1 / (_terms(dim) + 1))
             target, gap = -edge, -start - edge
 
         cells = np.concatenate([[begin, start, distance], [start, target, gap]], axis=1)
@@ -130,9 +130,14 @@ class Passage(Restored):
 def _reach_zero(s: Array, dim: float, reversion: float, edge: Array, r: Array) -> Array:
     """The growth of log(u) from `edge` down to zero, where u' / u is `r` on the way down."""
     # u is u(0) times the solution that reflects, plus some of the one that vanishes at zero.
-    # Dimensions of 0 and below have none that reflects, but then the edge is so near that 1 will do.
-    log_free, r_free = _from_zero(s, dim, reversion, edge) if dim > 0 else (0.0, 0.0)
+    # Dimensions of 0 and below have none that reflects, but the edge is so near that its first terms will do.
+    log_free, r_free = _from_zero(s, dim, reversion, edge) if _terms(dim) else (0.0, 0.0)
     return log1p((r + r_free) / (_killed_at_zero(s, dim, reversion, edge)[1] - r_free)) - log_free
+
+
+def _terms(dim: float) -> int:
+    """The terms of Kummer's series to take. In a negative dimension, they stop short of its poles."""
+    return _KUMMER_TERMS if dim > 0 else int(np.clip(-dim / 2 - 1, 0, _KUMMER_TERMS))
 
 
 def _series_radius(s: Array, dim: float, reversion: float) -> Array:
@@ -143,7 +148,7 @@ def _from_zero(s: Array, dim: float, reversion: float, y: Array) -> tuple[Array,
     """log(u) and u' / u of the solution with u(0) = 1 that reflects: Kummer's series in y**2."""
     term = s * y / dim
     value, slope = term.copy(), 2 * term
-    for n in range(1, _KUMMER_TERMS):
+    for n in range(1, _terms(dim)):
         term = term * (s + 2 * n * reversion) * y * y / ((dim + 2 * n) * (n + 1))
         value, slope = value + term, slope + 2 * (n + 1) * term
     return log1p(value * y), slope / (1 + value * y)
