@@ -32,6 +32,8 @@ MOST_STEPS = 1e6
 MOST_REFUSED = 0.02
 RELATIVE, ABSOLUTE, LOG_ERROR, LOG_DEPTH = 1e-6, 1e-9, 1e-4, 1e-8
 """The bounds of a solved law, and the share of the peak down to which its logs must not be refused."""
+LONGEST_MEAN = 1e3
+"""The moments and chances of a law are compared if its mean is under this many horizons."""
 NOISE = 1e-3
 """A true error under this share of the bound is not held against an estimate."""
 
@@ -227,7 +229,10 @@ def compare(law, exact, horizon, outcome):
         true = np.abs(values - truth)[given]
         ratios["bound"] += list(true / bound[given])
         ratios["estimate"] += list(true / np.maximum(errors, NOISE * bound)[given])
-    outcome.found = {name: np.array(each) for name, each in ratios.items()}
+    outcome.found = ratios
+    if exact.mean() < LONGEST_MEAN * horizon:
+        totals = np.array([[each.mean(), each.var(), each.hit_probability(1)] for each in (law, exact)])
+        ratios["bound"] += list(np.abs(totals[0] - totals[1]) / (RELATIVE * totals[1] + [0, 0, ABSOLUTE]))
 
 
 def report_walks(outcomes, verbose):
