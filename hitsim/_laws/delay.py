@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -16,6 +15,7 @@ from hitsim._laws.estimates import (
     SOLVED,
     Query,
     Route,
+    capped,
     exponential,
     in_range,
     logarithm,
@@ -61,40 +61,30 @@ class Delayed(Distribution):
         start = query.t - pick(self.spread, query.sets)
         ends = [self.inner.estimate(query._replace(quantity=tail, t=t, slack=0.0)) for t in (start, query.t)]
         less, more = ends if tail == "cdf" else ends[::-1]
-
-        def change(scaled: Callable[[Array], Array]) -> Array:
-            (low, low_error), (high, high_error) = scaled(less), scaled(more)
-            return np.array([high - low, low_error + high_error + ROUNDING * high]) / (query.t - start)
-
-        return _in_units(change, more[0], query.log)
+        unit = more[0] if query.log else None
+        (low, low_error), (high, high_error) = _scaled(less, unit), _scaled(more, unit)
+        change = np.array([high - low, low_error + high_error + ROUNDING * high])
+        return _unscaled(change / (query.t - start), unit)
 
     def _average(self, query: Query) -> Array:
         """The mean of the quantity over the window that ends at the query's time."""
-        start = query.t - pick(self.spread, query.sets)
+        start, unit = query.t - pick(self.spread, query.sets), None
         times, lower, upper = self.inner.singularities(query.sets)
-        edges = cut_at(start, query.t, np.vstack([times, np.zeros(len(start))]))
-        unit = np.zeros(len(start))
-        if query.log:
-            inside = [start, (np.maximum(start, 0.0) + query.t) / 2, query.t]
-            unit = np.max([self.inner.estimate(query._replace(t=t))[0] for t in inside], axis=0)
         atoms = np.where(query.side <= 0, lower, 0.0) + np.where(query.side >= 0, upper, 0.0)
-        atoms = np.sum(atoms, axis=0, where=(times > start) & (times <= query.t)) * (query.quantity == "pdf")
+        atoms = np.sum(atoms, axis=0, where=(times > start) & (times <= query.t) & (query.quantity == "pdf"))
         if query.log:
-            unit = np.maximum(unit, np.log(atoms))
+            probes = [start, (np.maximum(start, 0.0) + query.t) / 2, query.t]
+            unit = np.max(
+                [np.log(atoms), *(self.inner.estimate(query._replace(t=t))[0] for t in probes)], axis=0
+            )
+            atoms = np.where(atoms > 0, np.exp(np.log(atoms) - unit), 0.0)
 
         def integrand(t: Array, owner: Array) -> Array:
-            found = self.inner.estimate(query.take(owner)._replace(t=t))
-            return _scaled(found, unit[owner]) if query.log else found
+            return _scaled(self.inner.estimate(query.take(owner)._replace(t=t)), pick(unit, owner))
 
-        def mean(_: object) -> Array:
-            found = integrals(integrand, edges, _TOLERANCE)
-            found[0] += np.where(atoms > 0, np.exp(np.log(atoms) - unit), 0.0)
-            return found / (query.t - start)
-
-        found = _in_units(mean, unit, query.log)
-        if query.quantity != "pdf":
-            found[0] = np.minimum(found[0], 0.0 if query.log else 1.0)
-        return found
+        found = integrals(integrand, cut_at(start, query.t, np.vstack([times, 0 * start])), _TOLERANCE)
+        found[0] += atoms
+        return capped(_unscaled(found / (query.t - start), unit), query)
 
     def outline(self, sets: Array) -> Array:
         out, spread = self.inner.outline(sets), pick(self.spread, sets)
@@ -147,16 +137,18 @@ class Delayed(Distribution):
         return out
 
 
-def _scaled(logs: Array, unit: Array) -> Array:
-    """An estimate of logs as plain values, in units of exp(unit)."""
-    return exponential(np.array([logs[0] - np.where(unit > -np.inf, unit, 0.0), logs[1]]))
+def _scaled(estimate: Array, unit: Array | None) -> Array:
+    """Logs as plain values in units of exp(unit), which do not underflow. With no unit, they are plain."""
+    if unit is None:
+        return estimate
+    return exponential(np.array([estimate[0] - np.where(unit > -np.inf, unit, 0.0), estimate[1]]))
 
 
-def _in_units(compute: Callable[[Callable[[Array], Array]], Array], unit: Array, log: bool) -> Array:
-    """A linear function of estimates, which for logs works in units of exp(unit) so as not to underflow."""
-    found = in_range(compute(partial(_scaled, unit=unit) if log else lambda each: each), 0.0, np.inf)
-    if not log:
-        return found
-    logs = logarithm(found)
+def _unscaled(estimate: Array, unit: Array | None) -> Array:
+    """The inverse of `_scaled`."""
+    estimate = in_range(estimate, 0.0, np.inf)
+    if unit is None:
+        return estimate
+    logs = logarithm(estimate)
     logs[0] += np.where(unit > -np.inf, unit, 0.0)
-    return np.where((unit == -np.inf) & ~found.any(axis=0), zeros(1, log=True), logs)
+    return np.where((unit == -np.inf) & ~estimate.any(axis=0), zeros(1, log=True), logs)

@@ -126,6 +126,13 @@ def in_range(estimate: Array, low: float, high: float) -> Array:
     return np.array([np.where(lost, 0.0, clipped), np.where(lost, np.inf, errors)])
 
 
+def capped(estimate: Array, query: Query) -> Array:
+    """The estimate, with no chance that rounding has taken over 1."""
+    if query.quantity != "pdf":
+        estimate[0] = np.minimum(estimate[0], 0.0 if query.log else 1.0)
+    return estimate
+
+
 def logarithm(estimate: Array) -> Array:
     values, errors = estimate
     if values.size and values.min() >= TINY and (shares := errors / values).max() < _FIRST_ORDER:

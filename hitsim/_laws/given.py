@@ -6,7 +6,7 @@ import numpy as np
 
 from hitsim._contract.parameters import Array, Values
 from hitsim._laws.distribution import Distribution
-from hitsim._laws.estimates import Query, exponential, in_range, refined, zeros
+from hitsim._laws.estimates import Query, capped, exponential, in_range, refined, zeros
 from hitsim._laws.expectations import Expectations
 from hitsim._laws.quantiles import drawn
 
@@ -33,11 +33,10 @@ class Given(Distribution):
         )
         out[:, index] = refined(part, routes, self.bounds)
         if quantity != "pdf" and (self.side or query.either_side):
+            # The condition itself is sure, whatever the error of its chance.
             whole = part.t == np.inf if quantity == "cdf" else part.t < self.outline(part.sets)[0]
             out[:, index[whole & (out[1, index] < np.inf)]] = [[0.0 if query.log else 1.0], [0.0]]
-        if quantity != "pdf":
-            out[0] = np.minimum(out[0], 0.0 if query.log else 1.0)
-        return out
+        return capped(out, query)
 
     def _ratio(self, query: Query) -> Array:
         found = self._divided(self.inner.estimate(query), query.sets)

@@ -17,6 +17,7 @@ from hitsim._laws.estimates import (
     SOLVED,
     Query,
     Route,
+    capped,
     exponential,
     in_range,
     logarithm,
@@ -122,7 +123,7 @@ class Interior:
 
     def _sf_and_escapes(self, query: Query) -> Array:
         terms = self.estimate(query._replace(quantity="sf")), self.whole.never(query.sets, query.log)
-        return total(np.stack(terms, axis=1), query.log)
+        return capped(total(np.stack(terms, axis=1), query.log), query)
 
     def _sum_of_sides(self, route: Callable[[Query], Array | None], query: Query) -> Array | None:
         terms = []
@@ -130,7 +131,7 @@ class Interior:
             if (term := route(query._replace(side=side))) is None:
                 return None
             terms.append(term)
-        return terms[0] if len(terms) == 1 else total(np.stack(terms, axis=1), query.log)
+        return terms[0] if len(terms) == 1 else capped(total(np.stack(terms, axis=1), query.log), query)
 
 
 def _possible(estimate: Array, quantity: str, log: bool) -> Array:

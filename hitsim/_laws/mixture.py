@@ -12,7 +12,7 @@ from hitsim._contract.parameters import Array, Values, pick
 from hitsim._contract.walkers import some
 from hitsim._laws.batch import Places
 from hitsim._laws.distribution import Distribution, merged, mixed_moments
-from hitsim._laws.estimates import TINY, Query, logarithm, refined, rows, total
+from hitsim._laws.estimates import TINY, Query, capped, logarithm, refined, rows, total
 
 Ask = Callable[[Distribution, Places, Array], Array]
 """Asks a distribution about some of its sets, one for each of the given places of the question."""
@@ -59,10 +59,7 @@ class Mixture(Distribution):
             logs = np.log(self._weights(query.sets))
             terms[0] += logs
             terms[1] = np.where(logs > -np.inf, terms[1], 0.0)
-        out = total(terms, log=True) if query.log else self._weighted(terms, query.sets)
-        if query.quantity != "pdf":
-            out[0] = np.minimum(out[0], 0.0 if query.log else 1.0)
-        return out
+        return capped(total(terms, log=True) if query.log else self._weighted(terms, query.sets), query)
 
     def _weighted(self, terms: Array, sets: Array) -> Array:
         weights = self._weights(sets)

@@ -28,6 +28,8 @@ from hitsim._laws.plain import Plain
 from hitsim._registry import classes
 
 Kinds = tuple[type[Law], ...]
+_WHOLE_FORMULAS = ("_estimate", "_hits", "_log_hits")
+"""The formulas of which any one is enough for a law."""
 _PROBES = 32
 """The sets that a third party's law for one set is offered, before a law for arrays may take them all."""
 
@@ -91,9 +93,6 @@ def _offered(kind: type[Law], problem: Problem, reasons: list[str]) -> Law | Non
             f"{type(found).__name__} must implement _log_laplace, or both _pdf and _cdf, or _hits"
         )
     return found
-
-
-_WHOLE_FORMULAS = ("_estimate", "_hits", "_log_hits")
 
 
 def _first_match(problem: Problem, kinds: Kinds, reasons: list[str]) -> Law | None:

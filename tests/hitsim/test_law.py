@@ -238,6 +238,11 @@ def test_the_sides_add_up():
     assert_array_equal(law.ppf([0, 1]), [0, np.inf])
 
 
+def test_rounding_takes_no_chance_over_one():
+    law = hs.law(hs.BrownianMotion(np.linspace(-3, 3, 500), x0=0.3), hs.Corridor(-1, 1))
+    assert law.cdf(100.0).max() == law.sf(1e-4).max() == 1
+
+
 def test_a_hit_that_may_never_come():
     law, chance = hs.law(*ESCAPING), np.exp(-1)
     assert_allclose([law.hit_probability(), law.cdf(np.inf), law.laplace(0), law.sf(0, side=1)], chance)
