@@ -104,7 +104,7 @@ class March:
         # The left tail is solved for however thin it is, for the sake of its logs.
         possible, early = bool(matters.any()), self._peak.min() == NEGLIGIBLE
         live = followed if early else followed & possible & (seen.log_size.max(axis=0) > UNDERFLOW)
-        new = panel(seen, end, self._solve(seen, live, order), live)
+        new = panel(seen, end, self._solve(seen, live, order), live, accuracy.floor)
         peaks = np.minimum(np.maximum(np.maximum.accumulate(new.heights, axis=-1), self._peak), 1.0)
         excess = self._excess(new, peaks)
         if control.accepts(span, order, excess):

@@ -17,6 +17,8 @@ MISFIT_GAIN = 30.0
 """The relative error of a ratio for each unit of a barrier's misfit."""
 STEEPEST = 1e3
 """Bounds a ratio that is not solved for, over the root of the time."""
+LEAST_SHARE = 0.05
+"""No error under this share of the aim is claimed, as the resolutions may agree by chance."""
 LAST_TERMS = 4
 """The size of this many last Chebyshev terms is taken as the error of a series."""
 _NEIGHBOURS = (np.arange(CELLS + 1) + np.arange(-5, 7)[:, None]).clip(0, CELLS)
@@ -24,7 +26,7 @@ _NEIGHBOURS = (np.arange(CELLS + 1) + np.arange(-5, 7)[:, None]).clip(0, CELLS)
 
 
 class Panel(NamedTuple):
-    """Arrays have the axes (set, barrier), and then the probes. Sets that share ratios share a row.
+    """Arrays have the axes (set, barrier), and then the probes. Sets that share `ratios` share a row.
 
     Attributes:
         errors: Those of the ratios, from each probe to the next.
@@ -52,27 +54,36 @@ def at_probes(coefficients: Array) -> Array:
     return coefficients @ probes().polynomials[: coefficients.shape[-1]]
 
 
-def panel(survey: Survey, end: float, solved: Solved, live: Array) -> Panel:
-    """Judge a solution by the difference of its two resolutions. Barriers that are not `live` have none."""
+def panel(survey: Survey, end: float, solved: Solved, live: Array, floor: float) -> Panel:
+    """Judge a solution by the difference of its two resolutions.
+
+    Args:
+        live: The barriers that were solved for.
+        floor: The error that is aimed at, as a share of the density's peak.
+    """
     grid = probes()
     ratios, coarse = at_probes(solved.fine), at_probes(solved.coarse)
     difference = ratios - coarse
     doubt = NOISE * solved.cancelled + MISFIT_GAIN * survey.misfit * np.abs(ratios).max(axis=-1)
     doubt = np.where(live, doubt, STEEPEST * np.sqrt(end))
     free = np.exp(survey.log_free)
+    heights = np.abs(free * ratios)
+    least = (LEAST_SHARE * floor) * np.maximum.accumulate(heights, axis=-1) / np.maximum(free, 1e-300)
     weights = free * (survey.span.rates(grid.places) / survey.times)
     densities, whole = weights * ratios, grid.integral_weights
     series_error = np.abs(densities @ grid.transform[:, PROBES - LAST_TERMS :]).max(axis=-1)
+    chance = densities @ whole
+    series_error += (LEAST_SHARE * floor) * np.abs(chance)
     return Panel(
         survey=survey,
         end=end,
         solved=solved,
         ratios=ratios,
-        errors=np.abs(difference).take(_NEIGHBOURS, axis=-1).max(axis=-2) + doubt[..., None],
+        errors=np.abs(difference).take(_NEIGHBOURS, axis=-1).max(axis=-2) + doubt[..., None] + least,
         free=free,
         weights=weights,
-        heights=np.abs(free * ratios).sum(axis=1),
-        chance=densities @ whole,
+        heights=heights.sum(axis=1),
+        chance=chance,
         chance_error=np.abs((weights * difference) @ whole) + doubt * (weights @ whole) + series_error,
         series_error=series_error,
     )

@@ -11,14 +11,12 @@ from hitsim import Array
 from hitsim_volterra._control import STANDARD
 from hitsim_volterra._march import March
 from hitsim_volterra._panel import Panel
-from hitsim_volterra._rules import CELL_POWERS, CELLS, cell_matrix, crowded, probes
+from hitsim_volterra._rules import CELL_ERRORS, CELL_POWERS, CELLS, cell_matrix, crowded, probes
 from hitsim_volterra._setting import Setting
 
 LEAST_ERROR = 3e-8
 """No density claims a smaller relative error. Where the resolutions agree better than this, both have
 about the same error of quadrature, so that their difference may fall short of it by chance."""
-SERIES_ROUNDING = 1e-14
-"""The error of the series for a running chance, as a share of the panel's whole chance."""
 THIN = 3e-7
 """A cdf whose relative error is greater lies in the left tail, and is integrated on its own."""
 TAIL_LEVEL = 7
@@ -123,10 +121,10 @@ def _ratios(setting: Setting, panel: Panel, points: Points) -> tuple[Array, Arra
     """The ratios, their errors and the log of the free density."""
     t, sets, barriers = points
     cells, offsets = _cells(panel, t)
-    rows = sets * len(setting.signs) + barriers if setting.reversion else barriers
+    rows = sets * len(setting.signs) + barriers
     heights = setting.own_heights(t, barriers)
     return (
-        _series(panel.solved.fine, rows, cells, offsets),
+        _series(panel.solved.fine, rows if setting.reversion else barriers, cells, offsets),
         panel.errors.take(rows * (CELLS + 1) + cells),
         setting.log_free(t, heights, setting.drifts[sets]),
     )
@@ -136,13 +134,14 @@ def _partial(panel: Panel, points: Points) -> tuple[Array, Array, Array]:
     """The chance of a hit on the panel by the times, its error, and the error of the rest."""
     grid, (cells, offsets) = probes(), _cells(panel, points.t)
     rows = points.sets * panel.chance.shape[1] + points.barriers
-    values = _series((panel.weights * panel.ratios) @ grid.integral, rows, cells, offsets)
+    running = (panel.weights * panel.ratios) @ grid.integral
+    values = _series(running, rows, cells, offsets)
     spread = panel.weights * panel.errors * grid.integral_weights
     before = spread.cumsum(axis=-1).take(rows * (CELLS + 1) + cells + 1)
     after = spread[..., ::-1].cumsum(axis=-1).take(rows * (CELLS + 1) + CELLS - cells)
     # The errors of the ratios mostly cancel over a whole panel.
     whole = panel.chance_error.take(rows)
-    shared = (panel.series_error + SERIES_ROUNDING * np.abs(panel.chance)).take(rows)
+    shared = (panel.series_error + np.abs(running) @ CELL_ERRORS).take(rows)
     return values, np.minimum(before, whole + after) + shared, np.minimum(after, whole + before) + shared
 
 

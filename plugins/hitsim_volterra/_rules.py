@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cache, lru_cache
+from math import factorial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,10 @@ PROBES = 97
 """The Chebyshev points at which a panel is judged and its density is integrated."""
 CELLS = PROBES - 1
 CELL_POWERS = 8
-"""A series of this length is within 1e-13 of the 10th Chebyshev polynomial between two probes."""
+CELL_ERRORS = 1e-14 + 2 * (np.arange(PROBES + 1) * np.pi / (4 * CELLS)) ** CELL_POWERS / factorial(
+    CELL_POWERS
+)
+"""How far a power series of that length is from each Chebyshev polynomial, in the cell between two probes."""
 MAX_TERMS = 56
 LEAN = 0.15
 """Moves nodes towards the start of a panel, where the first hits set in abruptly."""
