@@ -25,6 +25,8 @@ NEGLIGIBLE = 1e-100
 MARGIN = 10.0
 """A barrier matters on a panel unless its rough chance of a hit is exp(-MARGIN) of what may be missed."""
 UNDERFLOW = -745.0
+SPENT = 1e-7
+"""No survival over this is put down to error."""
 QUIET = 1e9
 """Hits are over if none has been possible for this many times as long as they went on."""
 MAX_CONCESSIONS = 8
@@ -140,10 +142,21 @@ class March:
         self.survival = self.survival - new.chance.sum(axis=1)
         self.survival_error = self.survival_error + new.chance_error.sum(axis=1)
         left = np.maximum(np.abs(self.survival), new.heights[:, -1])
-        if (left <= 2 * self.survival_error + self.accuracy.floor / 100).all():
+        if (left <= 2 * self.survival_error + self.accuracy.floor / 100).all() or self._squeezed_out(new):
             self.over, self.leftover = True, left + self.survival_error
         elif self.end > QUIET * self._last_possible:
             self.over, self.leftover = True, self.accuracy.floor * self._peak[:, 0] / 100
+
+    def _squeezed_out(self, last: Panel) -> bool:
+        """Whether a corridor is so narrow that any survivors would show in the density, and none do.
+
+        What is left of `survival` is then error, even if it is more than the estimate.
+        """
+        if len(self.setting.signs) < 2 or last.heights[:, -1].max() > self.accuracy.floor:
+            return False
+        lower, upper = last.survey.barriers.sum(axis=1)
+        rate = np.pi**2 / 2 / (upper - lower) ** 2 - abs(self.setting.reversion)
+        return bool(rate * (last.end - last.survey.times[0]) > FIRST_DECAYS and self.survival.max() < SPENT)
 
     def _give_up(self, cause: str) -> None:
         left = np.abs(self.survival) + self.survival_error

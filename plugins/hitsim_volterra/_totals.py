@@ -50,7 +50,7 @@ def moments(march: March, barrier: int) -> Array:
     coarse = weights * np.hstack([at_probes(each.solved.coarse)[:, barrier] for each in march.panels])
     # The bound for both barriers would swamp one that is seldom hit. Its own last density is a closer one.
     last = march.panels[-1]
-    heights = (last.free * (np.abs(last.ratios) + last.errors))[:, barrier, -1]
+    heights = np.abs(last.free * last.ratios)[:, barrier, -10:].max(axis=1)
     leftovers = np.minimum(march.leftover, np.maximum(TAIL_REACH * heights, 1e-12 * fine.sum(axis=1)))
     sets = zip(fine, coarse, leftovers, strict=True)
     return np.transpose([_moments_of_one(t, *each) for each in sets])

@@ -284,6 +284,15 @@ def test_a_corridor_that_collapses_long_before_the_last_time(bound, rate):
     assert len(law.solutions[0].read(lambda march: march.panels, 0.0)) <= 4
 
 
+def test_an_error_in_the_survival_does_not_keep_a_closed_corridor_going():
+    solution = solved(motion(3.0, 4.5), both(lambda t: 5.6 * np.exp(-4.6 * t))).solutions[0]
+    march = solution.read(lambda march: march, 0.1)
+    march.survival += 3e-10
+    march.reach(1.65)
+    assert march.over
+    assert len(march.panels) <= 4
+
+
 def test_a_value_does_not_depend_on_what_was_asked_before():
     images, t = IMAGES["parting corridor"], np.array([0.3, 2.0, 40.0])
     first, second = law_of(images), law_of(images)
