@@ -36,6 +36,13 @@ class Atom(NamedTuple):
     chance: float
 
 
+class Reach(NamedTuple):
+    """A time by which nearly all hits have come; or, if not `is_whole`, the last that could be had."""
+
+    end: float
+    is_whole: bool
+
+
 def sides_of(law: Distribution) -> list[int]:
     """Both sides if the law has both, and otherwise none, as there is nothing to tell apart."""
     with np.errstate(all="ignore"):
@@ -71,13 +78,13 @@ class Curves:
         """Where to draw: a grid, and either side of each corner, so that jumps are upright."""
         corners = self._singularities()[0].ravel()
         corners = np.unique(corners[(corners > span.start) & (corners <= span.end)])
-        if len(corners) > _POINTS:
-            return span.grid(_POINTS)
-        # Not closer, as a density may blow up at a corner.
-        beside = np.outer(corners, [1 - 0.25 / _POINTS, 1 + 0.25 / _POINTS]).ravel()
         grid = span.grid(_POINTS)
-        clear = np.searchsorted(np.sort(beside), grid) % 2 == 0
-        return np.union1d(grid[clear], np.clip(beside, span.start, span.end * (1 + 0.25 / _POINTS)))
+        if not 0 < len(corners) <= _POINTS:
+            return grid
+        # Half a cell of the grid away and no closer, as a density may blow up at a corner.
+        gap = np.interp(corners, grid[1:], np.diff(grid)) / 2
+        beside = np.sort(np.maximum([*(corners - gap), *(corners + gap)], span.start))
+        return np.union1d(grid[np.searchsorted(beside, grid) % 2 == 0], beside)
 
     def atoms(self) -> list[list[Atom]]:
         """The atoms of each set."""
@@ -91,9 +98,8 @@ class Curves:
             for times, lower, upper in np.moveaxis(self._singularities(), -1, 0)
         ]
 
-    def quantiles(self, until: float | None = None) -> Array:
-        """The `SHOWN` quantiles of the hits of all sets together, roughly; none if there is no hit."""
-        end = until or self._end()
+    def quantiles(self, end: float) -> Array:
+        """The `SHOWN` quantiles of the hits of all sets by the time `end`, roughly; none if there is no hit."""
         if not end:
             return np.empty(0)
         t = np.geomspace(end * 1e-12, end, _POINTS)
@@ -107,8 +113,9 @@ class Curves:
             quantiles, t = t[places], np.geomspace(t[places[0] - 1], t[places[-1]], _POINTS)
         return quantiles
 
-    def _end(self) -> float:
-        """A time by which nearly all hits have come, or as late as the law is known; 0 if none ever comes."""
+    def reach(self) -> Reach:
+        """How late the hits go on, as far as that can be told in a part of a picture's time."""
+        deadline = time.process_time() + PATIENCE / _GROWTH
         outline, corners = self._outline(), self._singularities()[0]
         last_corner = np.max(corners, where=corners < np.inf, initial=0.0)
         first, wait = float(np.max(outline.first)), float(np.min(outline.scale))
@@ -116,13 +123,15 @@ class Curves:
         for _ in range(_MOST_STAGES):
             (reached,) = self._reached(np.array([first + wait]))
             if np.isnan(reached):
-                break
+                return Reach(end, is_whole=False)
             end = first + wait
             settled = reached - before < (1 - SHOWN[-1]) * reached and end > last_corner
-            if reached > SHOWN[-1] or settled or self.overdue:
+            if reached > SHOWN[-1] or settled:
                 break
+            if time.process_time() > deadline:
+                return Reach(end, is_whole=False)
             wait, before = _GROWTH * wait, reached
-        return end
+        return Reach(end, is_whole=True)
 
     def _reached(self, t: Array) -> Array:
         """The mean chance of a hit by `t`: 0 where it is lost in its error, and NaN if that is visible."""

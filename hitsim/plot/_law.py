@@ -22,7 +22,7 @@ from hitsim.plot._axes import (
     percent,
     remark,
 )
-from hitsim.plot._curves import Atom, Curves, sides_of
+from hitsim.plot._curves import Atom, Curves, Reach, sides_of
 from hitsim.plot._overlay import draw_known
 
 _MOST_SETS = 10
@@ -55,7 +55,10 @@ def law(
         label: The name of this law in the legend.
     """
     curves = _curves(law)
-    span, sides = _span(curves, until, log), sides_of(curves.law)
+    reach = curves.reach() if until is None else Reach(_until(until), is_whole=True)
+    span, sides = _span(curves, reach.end, log, whole_axis=until is not None), sides_of(curves.law)
+    # What the search has solved is cheap to draw, however long it took.
+    curves = Curves(curves.law, curves.sets)
     ax, t = axes(ax), _times(curves, span)
     names = _names(law.batch_shape, curves.sets.tolist(), label)
     colours = [ax.plot([], [], label=name)[0].get_color() for name in names]
@@ -81,6 +84,8 @@ def law(
             place, anchor = (0.98, "top") if side > 0 else (0.02, "bottom")
             ax.text(0.02, place, SIDES[side], transform=ax.transAxes, va=anchor, size="small", color="0.35")
         ax.set_ymargin(0.12)
+    if not reach.is_whole:
+        remark(ax, named(label, "later hits left out, as the law is too slow or not accurate there"))
     if len(names) < law._joint_law.size:
         remark(ax, named(label, f"{len(names)} of {law._joint_law.size:,} parameter sets"))
     legend(ax, "center right" if survival else "best")
@@ -96,14 +101,19 @@ def _curves(law: Law) -> Curves:
     return Curves(law._joint_law, np.linspace(0, count - 1, min(count, _MOST_SETS)).round().astype(int))
 
 
-def _span(curves: Curves, until: float | None, log: bool | None) -> Span:
-    if until is None:
-        span = Span.around(curves.quantiles(), log)
-        return attrs.evolve(span, start=0.0) if any(curves.atoms()) and not span.log else span
+def _until(until: float) -> float:
     end = real_array(until, "until")
     if end.ndim or not 0 < end < np.inf:
         raise ValueError(f"until must be one time, above 0 and finite, but got {until!r:.80}")
-    return Span.around(curves.quantiles(float(end)) if log else np.empty(0), log, float(end))
+    return float(end)
+
+
+def _span(curves: Curves, end: float, log: bool | None, whole_axis: bool) -> Span:
+    """The times of the hits by `end`; or all of them, up to `end` itself."""
+    if whole_axis:
+        return attrs.evolve(Span.around(curves.quantiles(end) if log else np.empty(0), log, end), end=end)
+    span = Span.around(curves.quantiles(end), log)
+    return attrs.evolve(span, start=0.0) if any(curves.atoms()) and not span.log else span
 
 
 def _times(curves: Curves, span: Span) -> Array:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-
 import attrs
 import numpy as np
 from matplotlib.axes import Axes
@@ -49,15 +47,18 @@ class Overlay:
         means = self._means(ax, t, [("pdf", side) for side in sides]) * span.per_width(t)
         for side, heights in zip(sides, means, strict=True):
             self._draw(ax, t, (side or 1) * heights)
-            for time, chance in self._atoms(side).items():
-                if span.start <= time <= span.end:
-                    bar = int(np.searchsorted(edges[1:-1], time, side="right"))
-                    inside = (t >= edges[bar]) & (t <= edges[bar + 1]) & np.isfinite(heights)
-                    height = chance / span.widths(edges)[bar] + heights[inside].sum() / max(inside.sum(), 1)
-                    ax.plot([time, time], [0, (side or 1) * height], color="black", linewidth=1.0)
-                    ax.plot(
-                        time, (side or 1) * height, "ko", markersize=4, label=f"{self.name}, at one instant"
-                    )
+            self._mark_atoms(ax, span, side, edges)
+
+    def _mark_atoms(self, ax: Axes, span: Span, side: int, edges: Array) -> None:
+        """A stem at each atom of the first trials, as high as the bar that holds it should be."""
+        atoms = {atom.time for own in self.curves.atoms() for atom in own if side in (EITHER, atom.side)}
+        if times := sorted(time for time in atoms if span.start <= time <= span.end):
+            # A bar holds its left edge and not its right one, but for the last.
+            (reached,) = self._means(ax, np.append(np.nextafter(edges[:-1], -1), edges[-1]), [("cdf", side)])
+            bars = np.searchsorted(edges[1:-1], times, side="right")
+            heights = (side or 1) * (np.diff(reached) / span.widths(edges))[bars]
+            ax.vlines(times, 0, heights, color="black", linewidth=1.0)
+            ax.plot(times, heights, "ko", markersize=4, label=f"{self.name}, at one instant")
 
     def chances(self, ax: Axes, span: Span, sides: list[int]) -> None:
         t = self.curves.times(span)
@@ -80,16 +81,6 @@ class Overlay:
         if done < len(self.sets):
             remark(ax, f"{self.name}: of {done:,} trials only, as it is slow")
         return totals / done
-
-    def _atoms(self, side: int) -> dict[float, float]:
-        """The mean chance of each instant, over the first trials."""
-        chances: dict[float, float] = defaultdict(float)
-        each = self.curves.atoms()
-        for atoms in each:
-            for atom in atoms:
-                if side in (EITHER, atom.side):
-                    chances[atom.time] += atom.chance / len(each)
-        return chances
 
     def _draw(self, ax: Axes, t: Array, values: Array) -> None:
         draw_known(ax, t, values, self.name, color="black", linewidth=1.0, label=self.name)

@@ -39,6 +39,17 @@ def test_a_histogram_keeps_the_sides_apart_under_their_laws(ax, censored):
     assert f"censored at 1.5: {100 * np.mean(~censored.hit):.3g}%" in legend(ax)
 
 
+def test_a_solved_law_is_drawn_with_its_atom_as_high_as_its_bar(ax):
+    boundary = hs.Corridor(-1, hs.Schedule([0.5], [1, 0.3]))
+    plot.histogram(hs.sample(DRIFTING, boundary, 20_000, rng=0, strategy="tangent"), ax=ax, bins=20)
+    heights, edges, _ = ax.patches[0].get_data()
+    ((time, height),) = lines(ax, "exact law, at one instant")
+    assert (time, height) == (0.5, pytest.approx(heights[np.searchsorted(edges, 0.5) - 1], rel=0.04))
+    t, pdf = lines(ax, "exact law")[0]
+    late = edges[:-1] > 0.8
+    np.testing.assert_allclose(heights[late], np.interp(edges[:-1] + edges[1] / 2, t, pdf)[late], atol=0.03)
+
+
 def test_a_heavy_tail_gets_a_logarithmic_axis(ax):
     plot.histogram(hs.sample(hs.BrownianMotion(), hs.Level(1), 20_000, rng=0), ax=ax)
     heights, edges, _ = ax.patches[0].get_data()

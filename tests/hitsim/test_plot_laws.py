@@ -55,7 +55,7 @@ def test_a_combined_law_has_its_sides_apart_and_its_corners_upright(ax):
     plot.law(hs.law(hs.BrownianMotion(), CORRIDOR).delayed(2).with_lapses(0.2, 0, 1), ax=ax, until=1.5)
     for side, (t, pdf) in zip((1, -1), curves(ax), strict=True):
         np.testing.assert_allclose(pdf, side * 0.1 * (t < 1))
-        assert np.abs(t - 1).min() < 1e-3
+        assert np.abs(t - 1).min() < 2e-3
         assert t[-1] == 1.5
 
 
@@ -110,6 +110,7 @@ def test_a_slow_law_is_not_asked_for_late_times(ax, monkeypatch):
     monkeypatch.setattr(_curves, "PATIENCE", -1)
     law = Exponential(np.inf)
     assert "partly left out" in legend(plot.law(law, ax=ax, until=64))[0]
+    assert "later hits left out" in legend(plot.law(law, ax=ax))[-1]
     assert max(law.asked) <= 1
 
 
