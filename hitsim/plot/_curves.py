@@ -17,6 +17,9 @@ from hitsim.plot._axes import EITHER, SHOWN, SIDES, Span
 PATIENCE = 5.0
 """The seconds of processor time after which a picture starts no more work on its law."""
 
+_AT_ONCE = 0.1
+"""Work that takes less than this share of that time counts as none."""
+
 _POINTS = 400
 _VISIBLE = 1e-3
 """A value is left out if its error is over this share of the curve's height."""
@@ -99,7 +102,7 @@ class Curves:
         ]
 
     def quantiles(self, end: float) -> Array:
-        """The `SHOWN` quantiles of the hits of all sets by the time `end`, roughly; none if there is no hit."""
+        """The `SHOWN` quantiles of the hits of all sets by `end`, roughly; none if there is no hit."""
         if not end:
             return np.empty(0)
         t = np.geomspace(end * 1e-12, end, _POINTS)
@@ -141,7 +144,12 @@ class Curves:
     def _estimate(self, quantity: str, t: Array, side: int) -> Array:
         query = Query(quantity, np.repeat(t, len(self.sets)), side, np.tile(self.sets, len(t)))
         with np.errstate(all="ignore"):
-            return self.law.estimate(query).reshape(2, len(t), len(self.sets))
+            found = self.law.estimate(query._replace(slack=np.inf) if self.law.solved else query)
+            # A second solver is worth asking if the first failed at once, and not if it toiled.
+            if self.law.solved and self.deadline - time.process_time() > (1 - _AT_ONCE) * PATIENCE:
+                rough = np.flatnonzero(found[1] > _VISIBLE * np.max(found[0], initial=0.0))
+                found[:, rough] = self.law.estimate(query.take(rough)) if len(rough) else 0.0
+        return found.reshape(2, len(t), len(self.sets))
 
     def _outline(self) -> Outline:
         with np.errstate(all="ignore"):

@@ -85,10 +85,10 @@ def law(
             ax.text(0.02, place, SIDES[side], transform=ax.transAxes, va=anchor, size="small", color="0.35")
         ax.set_ymargin(0.12)
     if not reach.is_whole:
-        remark(ax, named(label, "later hits left out, as the law is too slow or not accurate there"))
+        remark(ax, named(label, "later hits left out (slow or not accurate)"))
     if len(names) < law._joint_law.size:
         remark(ax, named(label, f"{len(names)} of {law._joint_law.size:,} parameter sets"))
-    legend(ax, "center right" if survival else "best")
+    legend(ax, "center right" if survival and sides else "best")
     return ax
 
 

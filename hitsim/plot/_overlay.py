@@ -93,4 +93,4 @@ def draw_known(ax: Axes, t: Array, values: Array, name: str, **style: Values) ->
         ax.plot(t, values, **style)
     # One point alone leaves no gap that the eye can see.
     if np.count_nonzero(~known) > 1 or not known.any():
-        remark(ax, f"{name}: {'partly ' * bool(known.any())}left out, as it is too slow or not accurate")
+        remark(ax, f"{name}: {'partly ' * bool(known.any())}left out (slow or not accurate)")
