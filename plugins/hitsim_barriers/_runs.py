@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from hitsim import Array, Slopes, Values
+from hitsim import Array, Slopes, Values, pick
 from hitsim_barriers._chebyshev import Extremes
 
 CONE_GAPS = 2.0
@@ -65,17 +66,19 @@ class _Pyramid:
             highs.append(np.maximum(highs[-1][:-1:2], highs[-1][1::2]))
         return cls(lows, highs)
 
-    def longest(self, edges: Array, cell: Array, stop: Values, allowance: Array, timed: bool) -> Run:
-        """The longest runs before the cells `stop` whose spread, maybe times their length, is allowed."""
+    def longest(
+        self, edges: Array, cell: Array, stop: Values, cost: Callable[[Run], Array], allowance: Array
+    ) -> Run:
+        """The longest runs before the cells `stop` whose cost is under the allowance."""
         least, greatest = self.least[0].take(cell), self.greatest[0].take(cell)
-        start, end = edges.take(cell), cell + 1
+        end = cell + 1
 
         def add_block(level: int, aligned: Array) -> None:
             block, later = end >> level, end + (1 << level)
             low = np.minimum(least, self.least[level].take(block, mode="clip"))
             high = np.maximum(greatest, self.greatest[level].take(block, mode="clip"))
-            cost = (high - low) * (edges.take(later, mode="clip") - start) if timed else high - low
-            fits = aligned & (later <= stop) & (cost < allowance)
+            longer = Run(low, high, edges.take(later, mode="clip"))
+            fits = aligned & (later <= stop) & (cost(longer) < allowance)
             for kept, new in ((least, low), (greatest, high), (end, later)):
                 np.copyto(kept, new, where=fits)
 
@@ -93,7 +96,7 @@ class _Pyramid:
 class Runs:
     """The slopes of a barrier whose extremes are known on each cell between `edges`.
 
-    An answer depends only on the cell and on the gap's power of four, however it is found.
+    An answer of `slopes` depends only on the cell and on the gap's power of four, however it is found.
 
     Attributes:
         stop: For each cell, or for all, the first cell that a run from it may not include.
@@ -113,15 +116,18 @@ class Runs:
         exponent = np.asarray(gap, dtype=np.float64).view(np.int64) >> _POWER_SHIFT
         if len(self.edges) > FEW_CELLS:
             cell, power = np.broadcast_arrays(cell, _POWERS.take(exponent, mode="clip"))
-            found = self._search(cell.ravel(), power.ravel(), with_margin)
-            low, high, until, margin = (each.reshape(cell.shape)[()] for each in found)
-            return Slopes(low, high, until, margin=margin if with_margin else 0.0)
+            return _shaped(self._search(cell.ravel(), power.ravel(), with_margin), cell.shape)
         table, offset = self._table(exponent, with_margin)
         index = cell + offset
-        spare = table.margin.take(index) if table.has_margin else 0.0
+        margin = table.margin.take(index) if table.has_margin else 0.0
         return Slopes(
-            table.min_slope.take(index), table.max_slope.take(index), table.until.take(index), margin=spare
+            table.min_slope.take(index), table.max_slope.take(index), table.until.take(index), margin=margin
         )
+
+    def slopes_around(self, t: Values, gap: Values, position: Values) -> Slopes:
+        """As `slopes` with a margin, which is tighter for knowing the `position`, but is never kept."""
+        cell, gap, position = np.broadcast_arrays(self._cell(np.asarray(t, dtype=np.float64)), gap, position)
+        return _shaped(self._search(cell.ravel(), gap.ravel(), True, position.ravel()), cell.shape)
 
     def _cell(self, t: Array) -> Array:
         if t.size < MANY_TIMES:
@@ -166,15 +172,26 @@ class Runs:
         self._answers[with_margin] = table = _Answers(offsets, low, high, until, margin, bool(margin.any()))
         return table, offsets.take(exponent, mode="clip")
 
-    def _search(self, cell: Array, gap: Array, with_margin: bool) -> tuple[Array, Array, Array, Array]:
+    def _search(
+        self, cell: Array, gap: Array, with_margin: bool, position: Array | None = None
+    ) -> tuple[Array, Array, Array, Array]:
         """The least slope, the greatest, their end and the margin."""
-        stop = self.stop.take(cell) if np.ndim(self.stop) else self.stop
+        stop, start = pick(self.stop, cell), self.edges.take(cell)
+
+        def parting(run: Run) -> Array:
+            return (run.greatest - run.least) * (run.until - start)
+
+        def margin(run: Run) -> Array:
+            if position is None:
+                return run.greatest - run.least
+            return np.maximum(run.greatest - position, position - run.least)
+
         with np.errstate(all="ignore"):
-            cone = self._of_slopes.longest(self.edges, cell, stop, CONE_GAPS * gap, timed=True)
+            cone = self._of_slopes.longest(self.edges, cell, stop, parting, CONE_GAPS * gap)
             if not with_margin:
                 return (*cone, np.zeros(len(cell)))
-            band = self._of_values.longest(self.edges, cell, stop, BAND_SHARE * gap, timed=False)
-            start, width = self.edges.take(cell), band.greatest - band.least
+            band = self._of_values.longest(self.edges, cell, stop, margin, BAND_SHARE * gap)
+            width = margin(band)
             level = (width < BAND_SHARE * gap) & (band.until - start > BAND_GAIN * (cone.until - start))
         low, high = np.where(level, 0.0, cone.least), np.where(level, 0.0, cone.greatest)
         return low, high, np.where(level, band.until, cone.until), np.where(level, width, 0.0)
@@ -186,3 +203,8 @@ class Runs:
     @cached_property
     def _of_values(self) -> _Pyramid:
         return _Pyramid.of(self.cells.low, self.cells.high)
+
+
+def _shaped(found: tuple[Array, Array, Array, Array], shape: tuple[int, ...]) -> Slopes:
+    low, high, until, margin = (each.reshape(shape)[()] for each in found)
+    return Slopes(low, high, until, margin=margin if margin.any() else 0.0)

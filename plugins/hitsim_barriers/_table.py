@@ -8,7 +8,7 @@ import numpy as np
 from hitsim import Array, Barrier, Slopes, Values, parameter
 from hitsim_barriers._cache import Cache
 from hitsim_barriers._chebyshev import Extremes
-from hitsim_barriers._runs import Runs
+from hitsim_barriers._runs import FEW_CELLS, Runs
 
 
 @attrs.frozen(slots=False)
@@ -45,6 +45,8 @@ class PiecewiseLinear(Barrier):
         return self._cells().slopes(t, gap, with_margin=False)
 
     def slopes_with_margin(self, t: Values, gap: Values) -> Slopes:
+        if len(self.times) > FEW_CELLS:
+            return self._cells().slopes_around(t, gap, self.at(t))
         return self._cells().slopes(t, gap, with_margin=True)
 
     def _cells(self) -> Runs:

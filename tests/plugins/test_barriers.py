@@ -239,12 +239,13 @@ def test_the_bounds_are_true(barrier):
 def test_a_long_noisy_table_is_walked_in_few_steps_and_pickles_small():
     table = noisy_table(100_000, 0.01)
     result = walk(BROWNIAN, table, 1000, horizon=1)
-    assert result.steps.mean() < 200
+    assert result.steps.mean() < 40
     assert len(pickle.dumps(table)) < 1.01 * (table.times.nbytes + table.values.nbytes)
 
 
-def test_margins_leave_the_law_of_a_table_alone():
-    table = noisy_table(200, 0.05)
+@pytest.mark.parametrize("knots", [200, pytest.param(2500, marks=pytest.mark.slow)])
+def test_margins_leave_the_law_of_a_table_alone(knots):
+    table = noisy_table(knots, 0.05)
     rng, x, alive = np.random.default_rng(1), np.zeros(50_000), np.ones(50_000)
     for dt, before, after in zip(np.diff(table.times), table.values, table.values[1:], strict=False):
         gap, x = before - x, x + np.sqrt(dt) * rng.standard_normal(len(x))
