@@ -10,14 +10,16 @@ from hitsim_inversion._panels import Knots
 
 CHUNK = 16384
 """Draws turned at once, few enough for the work arrays to stay in the cache."""
-SOLVED = 1e-12
+CLOSE_ENOUGH = 1e-12
 """The error in u at which the search for a value stops."""
+FLAT = 1e-12
+"""The least slope that a step divides by."""
 STEEPEST = 3.0
 """A cubic whose slopes at its ends are at most this many times its mean slope is monotone."""
 
-_POINTS = np.array([0.0, 0.25, 0.75, 1.0])
-"""The Chebyshev points of a cell, where its cubic is fitted. Its error is largest at the middle."""
-_TO_CUBIC = np.linalg.inv(np.vander(_POINTS))
+_POINTS = np.array([0.0, 0.1, 0.25, 0.5, 0.75, 0.9, 1.0])
+"""A cell's cubic is fitted at every second of these, and checked at those between."""
+_TO_CUBIC = np.linalg.inv(np.vander(_POINTS[::2]))
 
 
 def invert(knots: Knots, u: Array) -> Array:
@@ -41,13 +43,13 @@ def _root(target: Array, first: Array, last: Array, mass: Array) -> Array:
     """Where a cubic that rises from (0, 0) to (1, 1), with these slopes there, reaches `target`."""
     second, third = 3 - 2 * first - last, first + last - 2
     # Start from the root of the nearest parabola, which is close even where the density vanishes.
-    slope = np.minimum(np.maximum(1 + (first - last) / 2, SOLVED), 2 - SOLVED)
+    slope = np.minimum(np.maximum(1 + (first - last) / 2, FLAT), 2 - FLAT)
     x = 2 * target / (slope + np.sqrt(slope * slope + 4 * (1 - slope) * target))
     excess = x * (first + x * (second + x * third)) - target
-    x -= excess / np.maximum(first + x * (2 * second + 3 * x * third), SOLVED)
+    x -= excess / np.maximum(first + x * (2 * second + 3 * x * third), FLAT)
     x = np.minimum(np.maximum(x, 0.0), 1.0)
     excess = x * (first + x * (second + x * third)) - target
-    rough = (np.abs(excess) * mass > SOLVED).nonzero()[0]
+    rough = (np.abs(excess) * mass > CLOSE_ENOUGH).nonzero()[0]
     if len(rough):
         x[rough] = _bracketed_root(*(each.take(rough) for each in (x, target, first, second, third, mass)))
     return x
@@ -58,11 +60,11 @@ def _bracketed_root(x: Array, target: Array, first: Array, second: Array, third:
     low, high = np.zeros(len(x)), np.ones(len(x))
     for _ in range(np.finfo(float).nmant):
         excess = x * (first + x * (second + x * third)) - target
-        rough = np.abs(excess) * mass > SOLVED
+        rough = np.abs(excess) * mass > CLOSE_ENOUGH
         if not rough.any():
             break
         low, high = np.where(excess < 0, x, low), np.where(excess > 0, x, high)
-        newton = x - excess / np.maximum(first + x * (2 * second + 3 * x * third), SOLVED)
+        newton = x - excess / np.maximum(first + x * (2 * second + 3 * x * third), FLAT)
         x = np.where(rough, np.where((low < newton) & (newton < high), newton, (low + high) / 2), x)
     return x
 
@@ -80,12 +82,13 @@ class Cells:
     @classmethod
     def fit(cls, knots: Knots, count: int, breaks: Array, allowed: float) -> Cells:
         """`count` cells, a power of 2, each within an error in u of `allowed` and clear of the `breaks`."""
-        grid = np.append(invert(knots, np.arange(4 * count) / (4 * count)), knots.value[-1])
-        values = np.vstack([grid[:-1].reshape(count, 4).T, grid[4::4]])
+        u = (np.arange(count)[:, None] + _POINTS[:-1]) / count
+        values = invert(knots, u.ravel()).reshape(u.shape).T
+        values = np.vstack([values, np.append(values[0, 1:], knots.value[-1])])
         rises = values - values[0]
-        cubics = _TO_CUBIC @ rises[[0, 1, 3, 4]]
-        missed = np.abs(0.5 ** np.arange(3, -1, -1) @ cubics - rises[2])
-        slopes = 4 * count * np.abs(np.diff(rises, axis=0)).min(axis=0)
+        cubics = _TO_CUBIC @ rises[::2]
+        missed = np.abs(np.vander(_POINTS[1::2], 4) @ cubics - rises[1::2]).max(axis=0)
+        slopes = count * np.min(np.abs(np.diff(rises, axis=0)) / np.diff(_POINTS)[:, None], axis=0)
         good = missed <= allowed * slopes
         for beside in (np.ceil(breaks * count) - 1, np.floor(breaks * count)):
             good[np.clip(beside, 0, count - 1).astype(int)] = False

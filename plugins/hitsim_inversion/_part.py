@@ -5,6 +5,8 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
+from hitsim import Array
+from hitsim_inversion._accuracy import Accuracy
 from hitsim_inversion._panels import Knots
 
 
@@ -45,3 +47,13 @@ class Part:
     def reversed(self) -> Part:
         value, mass, density = self.knots.where(slice(None, None, -1))
         return attrs.evolve(self, knots=Knots(value, self.chance - mass, density))
+
+
+def joined(parts: list[Part], accuracy: Accuracy) -> tuple[Knots, Array]:
+    """The knots of the parts in turn, with a mass that runs from 0 to 1, and the masses where parts end."""
+    edges = np.cumsum([0.0, *(part.chance for part in parts)])
+    total = edges[-1]
+    accuracy.require(abs(total - 1) / 2)
+    value, mass, density = map(np.concatenate, zip(*(part.knots for part in parts), strict=True))
+    mass += edges[:-1].repeat([len(part.knots.mass) for part in parts])
+    return Knots(value, mass / total, density / total), edges / total

@@ -11,6 +11,7 @@ from hitsim import Array, Problem, Status, Values
 from hitsim_inversion._inverse import Cells, invert
 from hitsim_inversion._outcomes import Outcomes, barrier_at
 from hitsim_inversion._panels import Knots
+from hitsim_inversion._part import joined
 
 FEWEST_CELLS, MOST_CELLS = 512, 8192
 """With fewer, too many cells are too coarse for a cubic. More would not stay in the cache."""
@@ -63,19 +64,13 @@ class Table:
         with np.errstate(all="ignore"):
             outcomes = Outcomes(problem)
             parts = [part for part in outcomes.parts() if part.chance > 0]
-            edges = np.cumsum([0.0, *(part.chance for part in parts)])
-            outcomes.accuracy.require(abs(edges[-1] - 1) / 2)
-            value, mass, density = map(np.concatenate, zip(*(part.knots for part in parts), strict=True))
-            mass += edges[:-1].repeat([len(part.knots.mass) for part in parts])
-            knots, edges = Knots(value, mass / edges[-1], density / edges[-1]), edges / edges[-1]
-
+            knots, edges = joined(parts, outcomes.accuracy)
             count = min(2 ** (draws // DRAWS_A_CELL).bit_length() // 2, MOST_CELLS)
             cells = Cells.fit(knots, count, edges, outcomes.accuracy.fit) if count >= FEWEST_CELLS else None
         lower_end, upper_start = edges[np.searchsorted([part.side for part in parts], [0, 1])]
-        atoms = np.array([part.time if part.side else None for part in parts], dtype=float)
-        return cls(
-            problem, outcomes.accuracy.u_error, knots, cells, lower_end, upper_start, edges[:-1], atoms
-        )
+        atoms = np.array([part.time if part.side and part.time is not None else np.nan for part in parts])
+        u_error = outcomes.accuracy.u_error
+        return cls(problem, u_error, knots, cells, lower_end, upper_start, edges[:-1], atoms)
 
     def fill(self, u: Array, out: Samples) -> None:
         """Write the sample of each uniform number."""

@@ -48,7 +48,7 @@ def _tilted_moves(rng: np.random.Generator, gaps: Array) -> Array:
     """Moves by rejection from a normal law that is cut off at the walls and tilted away from them.
 
     The chance to stay inside is log-concave in the end point, so the tangent of its log bounds it.
-    The tangent at a typical end point keeps over half of the proposals, however rare the survival.
+    The tangent at a typical end point keeps about half of the proposals or more, however rare the survival.
     """
     low, high = -gaps[2], gaps[3]
     typical = _typical_move(gaps[2], gaps[3])

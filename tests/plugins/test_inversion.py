@@ -13,6 +13,8 @@ import hitsim as hs
 from hitsim import Bessel, BrownianMotion, Corridor, Level, Status
 from hitsim import OrnsteinUhlenbeck as OU
 from hitsim._contract.pose import pose
+from hitsim_inversion._inverse import Cells
+from hitsim_inversion._panels import Knots
 from hitsim_inversion._table import Samples, Table
 
 TAIL = np.geomspace(2.0**-53, 0.02, 150)
@@ -100,6 +102,17 @@ def test_a_law_with_corners_and_a_gap(monkeypatch):
     monkeypatch.setattr(hs, "law", lambda process, boundary: Patchy())
     times = invert((BrownianMotion(), Level(-1)), UNIFORM).times
     assert_allclose(times, 2 * UNIFORM + np.where(UNIFORM < 0.5, 1, 499), atol=2e-9, rtol=0)
+
+
+def test_no_cell_with_a_corner_passes_its_check_by_luck():
+    mass = np.linspace(0, 1, 4001)
+    density = 1 + 0.01 * np.random.default_rng(3).random(4000)
+    value = np.append(0, np.cumsum(np.diff(mass) / density))
+    knots = Knots(value.repeat(2)[1:-1], mass.repeat(2)[1:-1], density.repeat(2))
+    u, found = np.random.default_rng(4).random(200_000), np.empty(200_000)
+    Cells.fit(knots, 8192, np.array([0.0, 1.0]), 1e-9).look_up(u, found)
+    assert np.mean(np.isnan(found)) < 0.6
+    assert np.nanmax(np.abs(np.interp(found, value, mass) - u)) < 5e-9
 
 
 def test_time_and_side_agree_with_the_walk():
