@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import reprlib
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any
 
 import attrs
@@ -31,7 +32,7 @@ class Vectorised:
             shape, width = points.shape[:-1], points.shape[-1]
             columns = [points.reshape(-1, width)]
         else:
-            arrays = np.broadcast_arrays(*args)
+            arrays = np.broadcast_arrays(*args) if len(args) > 1 else (np.asarray(args[0]),)
             shape, width = arrays[0].shape, 1
             columns = [array.reshape(-1) for array in arrays]
         count = len(columns[0])
@@ -39,7 +40,7 @@ class Vectorised:
             return np.empty(shape)
         if count in (1, width):
             # With these counts a function of one point could take the batch for a point, and not fail.
-            columns = [np.resize(column, (width + 1, *column.shape[1:])) for column in columns]
+            columns = [column.take(range(width + 1), axis=0, mode="wrap") for column in columns]
         columns = [column.view() for column in columns]
         for column in columns:
             column.flags.writeable = False
@@ -78,6 +79,16 @@ class Vectorised:
         return value.astype(np.float64, copy=False)
 
 
+def _receivers(func: Callable[..., Any], arguments: tuple[str, ...]) -> tuple[str, ...]:
+    """The names that the function gives these arguments; a TypeError if it cannot take them."""
+    # A model that is fitted makes its functions anew thousands of times, and a signature is slow.
+    if type(func) is FunctionType and not vars(func):
+        code = func.__code__
+        if code.co_argcount == len(arguments) and not code.co_kwonlyargcount:
+            return code.co_varnames[: len(arguments)]
+    return tuple(inspect.signature(func).bind(*arguments).arguments)
+
+
 def function(*arguments: str, vector: bool = False) -> Any:
     """Declare a field of an attrs process or boundary that holds a user's function.
 
@@ -98,7 +109,7 @@ def function(*arguments: str, vector: bool = False) -> Any:
         if isinstance(func, np.ufunc) and func.nin != len(arguments):
             raise TypeError(f"{wanted}, but {func.__name__} takes {func.nin} argument(s)")
         try:
-            names = tuple(inspect.signature(func).bind(*arguments).arguments)
+            names = _receivers(func, arguments)
         except TypeError as error:
             raise TypeError(f"{wanted}, but with those arguments: {error}") from None
         except ValueError:

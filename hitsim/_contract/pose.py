@@ -13,7 +13,7 @@ from hitsim._contract.parameters import batch_shapes, real_array
 from hitsim._contract.problem import MAX_STEPS, TOL, Problem
 from hitsim._contract.process import Process
 from hitsim._contract.region import Region
-from hitsim._contract.start import check_start
+from hitsim._contract.start import check_later_stages, check_start
 from hitsim._contract.walkers import some
 
 
@@ -61,6 +61,7 @@ def pose(
     with np.errstate(all="ignore"):
         for piece in problem._pieces():
             check_start(piece._first)
+            check_later_stages(piece)
     return problem
 
 

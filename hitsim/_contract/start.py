@@ -25,6 +25,8 @@ LATER_TIMES = tuple(np.array([1e-3, 1.0, 1e3]))
 """When a barrier that says that it is straight is looked at again."""
 NEARBY = 1e-3
 """A relative distance from the start at which the change of space is tested too."""
+AROUND_THE_START = np.array([-10, -3, -1, -0.3, -0.1, 0, 0.1, 0.3, 1, 3, 10])
+"""The canonical distances at which the noise is looked at; for a Bessel motion, their logarithms."""
 MAP_ERROR = 1e-9
 """The relative error allowed to a change of space: far over rounding, and far under a wrong formula."""
 
@@ -54,12 +56,23 @@ def check_start(problem: Problem) -> None:
         )
     if problem.motion is not None:
         _check_range(problem, problem.motion, values)
+        _check_formulas(problem)
+
+
+def check_later_stages(problem: Problem) -> None:
+    """What schedules change must stay within floating point too."""
+    for t in () if problem.spatial or problem._first is problem else np.moveaxis(problem.changes(), -1, 0):
+        stage = problem.at(t)
+        if stage.motion is not None:
+            _check_range(stage, stage.motion, [_first_value(each) for each in stage.boundary.barriers()])
 
 
 def _check_between(problem: Problem, barriers: tuple[Barrier, ...], values: list[Values]) -> None:
     process, boundary = problem.process, problem.boundary
     if some(values[0] > values[1]):
         raise ValueError(f"the lower barrier of {boundary!r} starts above the upper one: swap them")
+    if all(isinstance(each, Reflecting) for each in barriers) and some(values[0] == values[1]):
+        raise ValueError(f"the two walls of {boundary!r} leave no room to move: set them apart")
     for side, barrier, outside in (
         (-1, barriers[0], process.x0 < values[0]),
         (1, barriers[1], process.x0 > values[1]),
@@ -150,6 +163,9 @@ def _check_range(problem: Problem, motion: Motion, values: list[Values]) -> None
             f"{name}.to_canonical is negative at x0, and a Bessel motion never is: flip its sign"
         )
 
+
+def _check_formulas(problem: Problem) -> None:
+    process, coordinate = problem.process, problem.coordinate
     if problem.size > TRIED_SETS and not coordinate.shared:
         tried = problem._part(np.linspace(0, problem.size - 1, TRIED_SETS).astype(int), TRIED_SETS)
         coordinate = tried.coordinate
@@ -180,21 +196,24 @@ def _check_round_trip(coordinate: Coordinate) -> None:
 def _check_monotone_noise(coordinate: Coordinate) -> None:
     """The default `stretch` would give a moving barrier false slopes if the noise had a dip or a peak."""
     start = coordinate.inside(coordinate.process.x0)
-    rises = falls = np.False_
-    before = np.nan
-    for offset in (-10, -3, -1, -0.3, -0.1, 0, 0.1, 0.3, 1, 3, 10):
-        x = coordinate.outside(start + offset if coordinate.dim is None else (start + 1) * np.exp(offset))
-        now = coordinate.stretch(x, x)[0]
-        rises, falls, before = (
-            rises | (now > before * (1 + MAP_ERROR)),
-            falls | (now < before * (1 - MAP_ERROR)),
-            now,
+    if coordinate.shared:
+        noises = _noise_beside(coordinate, start, AROUND_THE_START) * np.ones(len(AROUND_THE_START))
+    else:
+        noises = np.array(
+            np.broadcast_arrays(*(_noise_beside(coordinate, start, each) for each in AROUND_THE_START))
         )
+    rises = (noises[1:] > noises[:-1] * (1 + MAP_ERROR)).any(axis=0)
+    falls = (noises[1:] < noises[:-1] * (1 - MAP_ERROR)).any(axis=0)
     if some(rises & falls):
         raise PluginError(
             f"the diffusion coefficient of {type(coordinate.process).__name__} is not monotone in x: "
             "override its `stretch`, which a moving barrier needs"
         )
+
+
+def _noise_beside(coordinate: Coordinate, start: Values, offset: Values) -> Values:
+    x = coordinate.outside(start + offset if coordinate.dim is None else (start + 1) * np.exp(offset))
+    return coordinate.stretch(x, x)[0]
 
 
 def _check_declared(owner: object, method: str, value: Values) -> None:

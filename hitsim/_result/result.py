@@ -98,6 +98,8 @@ class Result:
         if self.times.ndim > 1:
             parts[0] += f" of shape {self.times.shape}"
         parts[0] += f" by {self.strategy}{'' if self.exact else ' (approximate)'}"
+        if self.u_error is not None:
+            parts[0] += f" to {self.u_error:g} in u"
         counts = {status: np.count_nonzero(self.status == status) for status in Status}
         if size and counts[Status.HIT] == size:
             count, mean, spread = moments(self.times, True, None)

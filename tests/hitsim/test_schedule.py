@@ -180,6 +180,7 @@ def test_a_problem_tells_its_changes_and_each_stage():
         (lambda: Schedule([np.nan], [1, 2]), "times is or holds NaN"),
         (lambda: hs.BrownianMotion(sigma=Schedule([0.5], [1, -1])), "sigma must be greater"),
         (lambda: hs.BrownianMotion(x0=Schedule([0.5], [1, 2])), "x0.*Jumps"),
+        (lambda: hs.sample(hs.BrownianMotion(0, Schedule([1], [1, 1e-300])), hs.Level(1)), "floating point"),
         (lambda: hs.Ball(1, Schedule([1], [0, 1])), "center.*a row for each coordinate"),
         (lambda: hs.sample(hs.Bessel(Schedule([[1], [2]], np.ones((3, 2)))), hs.Level(1)), "broadcast"),
     ],

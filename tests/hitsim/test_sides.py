@@ -151,6 +151,7 @@ def test_a_strategy_is_not_offered_what_it_would_misread(process, boundary, word
         (lambda: hs.sample(hs.BrownianMotion(), Reflecting(-1)), "one side of a Corridor"),
         (lambda: hs.sample(hs.BrownianMotion(), Corridor(Upper(-1), 1)), "wrong side"),
         (lambda: hs.sample(hs.BrownianMotion(), Corridor(Reflecting(0.5), 1)), "starts outside"),
+        (lambda: hs.sample(hs.BrownianMotion(), Corridor(Reflecting(0), Reflecting(0))), "no room"),
         (lambda: Upper(Reflecting(1)), "has a role already"),
         (lambda: Upper(np.exp), "barrier must be a number or one barrier.*Curve"),
         (lambda: Lower(np.nan), "Lower's barrier is or holds NaN"),

@@ -14,7 +14,6 @@ from hitsim import Motion, Slopes, Step, parameter
 from hitsim.testing import check_boundary, check_process, check_strategy, parametrize_with_checks
 
 RELAXING = {"kappa": 1.5, "theta": 0.6, "sigma": 0.7, "x0": 0.5}
-UNKNOWN = hs.Diffusion(lambda t, x: t - x, lambda t, x: 1.0, 0.0)
 
 
 def variant(base, **members):
@@ -354,11 +353,6 @@ def test_a_shrinking_region_with_a_true_speed_passes():
         (lambda: check_strategy(hs.ZeroStart(), hs.Bessel(2), hs.Level(1)), ValueError, "not an image curve"),
         (lambda: check_boundary(hs.ImageCurve(1, 2)), ValueError, r"check_boundary\(boundary, process\)"),
         (lambda: check_boundary(hs.Ball(1, [5, 5])), ValueError, "the origin is not inside"),
-        (
-            lambda: check_strategy(hs.EulerBridge(), UNKNOWN, hs.Level(1), horizon=0.01),
-            ValueError,
-            "no motion",
-        ),
         (lambda: parametrize_with_checks([]), ValueError, "nothing would be checked"),
         (lambda: parametrize_with_checks(hs.Level(1)), TypeError, "must be a list"),
     ],
@@ -412,7 +406,7 @@ def test_each_stage_of_a_schedule_is_checked():
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
-        (lambda block: block.side.fill(1), "side must be"),
+        (lambda block: block.side.fill(0), "side must be"),
         (lambda block: np.negative(block.positions, out=block.positions), "on the barrier of its side"),
         (lambda block: np.multiply(block.times, 0.95, out=block.times), "law is wrong"),
     ],

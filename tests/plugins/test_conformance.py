@@ -3,6 +3,7 @@
 import importlib.util
 
 import numpy as np
+import pytest
 
 import hitsim as hs
 from hitsim import _registry
@@ -39,7 +40,7 @@ BOUNDARIES = [
     hs.Box([-1.0, -np.inf], [2.0, 1.0]),
     hs.Domain(lambda x: (1 - np.abs(x).sum(axis=-1)) / np.sqrt(2)),
 ]
-STRATEGIES = [hs.Tangent(), hs.ZeroStart(), hs.Inversion(), hs.OneShot(), hs.ShapeExit()]
+STRATEGIES = [hs.Tangent(), hs.ZeroStart(), hs.OneShot(), hs.ShapeExit()]
 if importlib.util.find_spec("numba"):
     STRATEGIES.append(hs.Compiled())
 # Walks of hundreds of steps. Their plugins' own tests look at their laws more closely.
@@ -62,6 +63,13 @@ def test_strategies(check):
     check()
 
 
+@pytest.mark.slow
+@parametrize_with_checks([hs.Inversion()], size=10_000)
+def test_inversion(check):
+    check()
+
+
+@pytest.mark.slow
 @parametrize_with_checks(SLOW, size=500)
 def test_slow_walks(check):
     check()
@@ -76,4 +84,4 @@ def test_no_built_in_class_is_left_out():
         for entry in plugin.entries
         if plugin.distribution.split()[0] == "hitsim" and entry.kind != "law"
     }
-    assert checked | {hs.Reflecting, hs.Compiled} == built_in
+    assert checked | {hs.Reflecting, hs.Compiled, hs.Inversion} == built_in
