@@ -21,11 +21,8 @@ def log_pdf(stages: Stages, t: Array, side: Values) -> tuple[Array, Array]:
     course = stages.until(t).towards(side)
     durations, widths = course.last(course.durations, 1), course.last(course.upper - course.lower)
     stage = stages.current(t)
-    rises = (
-        np.where(side > 0, stages.upper_speeds[stage], -stages.lower_speeds[stage])
-        / stages.paces[stage]
-        * durations
-    )
+    speeds = np.where(side > 0, stages.upper_speeds[stage], -stages.lower_speeds[stage])
+    rises = speeds * durations / stages.paces[stage]
 
     def hit_at_end(trials: Array, below: Array, above: Array) -> Array:
         lags = durations[trials]

@@ -9,7 +9,7 @@ import numpy as np
 from hitsim import Array
 from hitsim_laws import log_clear_bridge
 from hitsim_switching._route import REACH, Route
-from hitsim_switching._transition import WAVES_FROM, Window, by_images, by_interpolation, by_waves
+from hitsim_switching._transition import WAVES, WAVES_FROM, Window, by_images, by_interpolation, by_waves
 
 Finish = Callable[[Array, Array, Array], Array]
 """Takes trials and their distances down and up to the barriers, to the log of what follows from there."""
@@ -24,6 +24,8 @@ CAUTION = 10.0
 Differences then count this many times, and no error under the tolerance is claimed."""
 LEFT_OUT = 4e-10
 """The share of an integral that may lie outside the windows."""
+ROUNDING = 1e-14
+"""The relative error of a huge log."""
 CHUNK = 16_000
 """About as many values as the allocator serves without asking the system for memory."""
 
@@ -44,13 +46,12 @@ def integral(
     for count in NODES.tolist():
         if len(trials := np.flatnonzero(unsettled & (needed <= count))):
             found = _with_nodes(route.take(trials), count, finish, trials)
-            errors[trials] = np.where(
-                found == logs[trials], 0.0, caution[trials] * np.abs(found - logs[trials])
-            )
+            changes = np.where(found == logs[trials], 0.0, np.abs(found - logs[trials]))
+            errors[trials] = caution[trials] * changes
             logs[trials] = found
-            unsettled[trials] = ~(errors[trials] <= tolerance(found) + 1e-13 * np.abs(found))
+            unsettled[trials] = ~(errors[trials] <= tolerance(found) + 10 * ROUNDING * np.abs(found))
     errors = np.maximum(errors, tolerance(logs) * (caution > 1))
-    return logs, errors + LEFT_OUT * (route.counts > 0) + 1e-14 * np.abs(np.nan_to_num(logs, neginf=0.0))
+    return logs, errors + LEFT_OUT * (route.counts > 0) + ROUNDING * np.abs(np.nan_to_num(logs, neginf=0.0))
 
 
 def _difficulty(route: Route) -> tuple[Array, Array]:
@@ -67,39 +68,38 @@ def _difficulty(route: Route) -> tuple[Array, Array]:
     return np.minimum(needed, NODES[-5]), np.where(layered, CAUTION, 1.0)
 
 
-def _with_nodes(route: Route, count: int, finish: Finish, trials: Array) -> Array:
-    """`integral`, with `count` nodes in each window."""
+def _at_last_knots(route: Route, count: int) -> tuple[Array, Array]:
+    """The killed density at the `count` nodes of each trial's last window, and the log of its scale."""
     windows = [Window(*each) for each in zip(route.below, route.above, route.low, route.high, strict=True)]
     logs = _from_start(windows[0], windows[1], route.durations[0], count)
     scales = logs.max(axis=0)
     values = np.exp(logs - scales)
     for knot in range(1, route.counts.max()):
         going = np.flatnonzero(route.counts > knot)
-        start, end, duration = (
-            windows[knot].take(going),
-            windows[knot + 1].take(going),
-            route.durations[knot, going],
-        )
+        start, end = windows[knot].take(going), windows[knot + 1].take(going)
+        # Measuring from a string that bends tilts the density, by Girsanov's theorem.
         tilts = start.nodes(count) * (route.slopes[knot, going] - route.slopes[knot - 1, going])
         most = tilts.max(axis=0)
-        found, scale = _carried(values[:, going] * np.exp(tilts - most), start, end, duration)
+        tilted = values[:, going] * np.exp(tilts - most)
+        found, scale = _carried(tilted, start, end, route.durations[knot, going])
         peaks = np.abs(found).max(axis=0)
         values[:, going] = found / peaks
         scales[going] += most + scale + np.log(peaks)
+    used = np.arange(len(route.slopes))[:, None] < route.counts
+    return values, scales - (route.slopes**2 * route.durations * used).sum(axis=0) / 2
 
-    each = np.arange(len(trials))
+
+def _with_nodes(route: Route, count: int, finish: Finish, trials: Array) -> Array:
+    """`integral` for the `trials` whose route this is, with `count` nodes in each window."""
+    (values, scales), each = _at_last_knots(route, count), np.arange(len(trials))
     last = Window(*(field[route.counts, each] for field in (route.below, route.above, route.low, route.high)))
     nodes = last.nodes(count)
     below, above = (np.maximum(gap, 0.0).ravel() for gap in (last.below + nodes, last.above - nodes))
-    logs = (
-        finish(np.tile(trials, count), below, above).reshape(nodes.shape)
-        - nodes * route.slopes[route.counts - 1, each]
-    )
-    most = np.maximum(logs.max(axis=0), -1e300)
+    logs = finish(np.tile(trials, count), below, above).reshape(nodes.shape)
+    logs -= nodes * route.slopes[route.counts - 1, each]
+    most = np.maximum(logs.max(axis=0), np.finfo(float).min)
     total = (values * last.weights(count) * np.exp(logs - most)).sum(axis=0)
-    used = np.arange(len(route.slopes))[:, None] < route.counts
-    action = (route.slopes**2 * route.durations * used).sum(axis=0) / 2
-    return np.where(last.high > last.low, np.log(total) + most + scales - action, -np.inf)
+    return np.where(last.high > last.low, np.log(total) + most + scales, -np.inf)
 
 
 def _from_start(start: Window, end: Window, duration: Array, count: int) -> Array:
@@ -116,7 +116,7 @@ def _carried(values: Array, start: Window, end: Window, duration: Array) -> tupl
     long = duration >= WAVES_FROM * start.width * end.width
     short = ~long & (start.high - start.low > NARROW * np.sqrt(duration))
     for method, chosen, size in (
-        (by_waves, long, 11 * count),
+        (by_waves, long, len(WAVES) * count),
         (by_images, ~(long | short), count * count),
         (by_interpolation, short, count * count),
     ):

@@ -30,13 +30,17 @@ FIRST_WIDTH = 1.1
 """On a wider first span, the quadrature would miss the onset of the hits."""
 STEEP_START = 2e-3
 """If the first panel cannot follow a barrier, it is cut to this share, where hits are rarer than
-exp(-50000). The next is in log time, in which a power of t is smooth."""
+exp(-40000). The next is in log time, in which a power of t is smooth."""
 AFTER_STEEP_START = Span(origin=0.0, scale=math.sinh(3.0) ** -2, phase=3.0, width=5.5)
 """That next span, for a first panel that ends at time 1. It ends about when the first hits come."""
 EFFORTS = (0.05, 0.2)
 """The share of the greatest order's capacity that each lower order can take."""
 RISE, FALL = 12, 28
 """The powers of its width that a panel's error is taken to grow and to shrink with, erring to safety."""
+CAUTION, MOST_GROWTH = 0.95, 2.5
+"""The share that is taken of the width that those powers give, and the most that a width may grow."""
+RETRY_SHARE = 0.6
+"""The share of its width that a panel keeps if it fails again, when the powers have proved wrong."""
 MISFIT = 1e-3
 """The misfit that is allowed to a barrier with no noise, as a share of the relative accuracy."""
 MOST_NOISE = 1e-6
@@ -114,19 +118,20 @@ class Control:
         An error that two shortenings have not mended is inherited or is rounding. It is put up with, and
         is reported with the values.
         """
-        if len(self._failures) > 1 and max(excess) > self._failures[-2] / 3 and excess.chance < CHANCE_SLACK:
-            self._slack, self.concessions = excess.slack(), self.concessions + 1
         if (over := excess.over(self._slack)) <= 1:
             return True
+        if len(self._failures) > 1 and max(excess) > self._failures[-2] / 3 and excess.chance < CHANCE_SLACK:
+            self._slack, self.concessions = excess.slack(), self.concessions + 1
+            return True
         if not self.raise_order(order):
-            factor = 0.6 if self._failures else 0.95 * over ** (-1 / FALL)
+            factor = RETRY_SHARE if self._failures else CAUTION * over ** (-1 / FALL)
             self._failures.append(max(excess))
-            self.shorten(span, factor if factor > 0.5 else 0.5)
+            self.shorten(span, max(factor, 0.5))
         return False
 
     def go_on(self, span: Span, end: float, at_corner: bool, excess: Excess) -> None:
         """Propose the panel after one that was accepted."""
-        growth = min(0.95 * max(excess.over(self._slack), 1e-9) ** (-1 / RISE), 2.5)
+        growth = min(CAUTION * max(excess.over(self._slack), 1e-9) ** (-1 / RISE), MOST_GROWTH)
         if at_corner:
             start = span.times(0.0)
             length = max((end - start) * growth, self.span.times(1.0) - start)

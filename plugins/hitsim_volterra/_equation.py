@@ -69,13 +69,13 @@ def solve(
     heights, slopes = barriers @ scheme.polynomials[:terms], barriers @ scheme.derivatives[:terms] / rates
     level = _stiffness(setting, heights, slopes, live, rates * scheme.places)
     solved = slice(1, 2) if (mirrored := _mirrored(setting, barriers, live, history)) else slice(None)
-    gains = (live * setting.signs)[solved]
-    here = targets(setting, span.times(scheme.places), heights[solved], slopes[solved], gains)
+    signs = (live * setting.signs)[solved]
+    here = targets(setting, span.times(scheme.places), heights[solved], slopes[solved], signs)
     ratios = [here.direct[..., part].copy() for part in order.parts]
     for known, part, earlier in zip(ratios, order.parts, history, strict=False):
         _subtract(known, setting, Targets(*(each[..., part] for each in here)), earlier)
 
-    past, identity = own_past(order, level), identity_blocks(order, len(gains))
+    past, identity = own_past(order, level), identity_blocks(order, len(signs))
     for row, kernel in enumerate(kernels(setting, here, _own_pairs(span, barriers, heights, here, past))):
         # The axes are (target, its barrier and the source's, term).
         kernel = kernel[:, 0] + kernel[:, 1] if mirrored else kernel.reshape(-1, *past.steps.shape)

@@ -48,15 +48,14 @@ class IntegralEquationLaw(Law):
     def match(cls, problem: Problem) -> Law | None:
         if (setting := Setting.of(problem)) is None:
             return None
-        drifts, ranks = setting.drifts, np.zeros(problem.shape, np.intp)
-        if len(drifts) > 1:
-            drifts, ranks = np.unique(drifts, return_inverse=True)
+        sides = tuple((setting.signs * problem.orientation).tolist())
+        if len(setting.drifts) == 1:
+            return cls(problem, (Solution(setting),), np.zeros(problem.shape, np.intp), sides)
+        drifts, ranks = np.unique(setting.drifts, return_inverse=True)
         size = TOGETHER[bool(setting.reversion)]
         runs = (drifts[start : start + size] for start in range(0, len(drifts), size))
         solutions = tuple(Solution(attrs.evolve(setting, drifts=each)) for each in runs)
-        return cls(
-            problem, solutions, ranks, tuple(int(each) * problem.orientation for each in setting.signs)
-        )
+        return cls(problem, solutions, ranks, sides)
 
     def __repr__(self) -> str:
         return f"<law of {self.problem.process!r} against {self.problem.boundary!r}>"
@@ -108,7 +107,7 @@ class IntegralEquationLaw(Law):
         values, errors = np.empty((2, len(t)))
         for solution, at, sets in self._groups(points.sets):
             values[at], errors[at] = ask(solution, points.take(at)._replace(sets=sets))
-        if solution.obstacle and not (errors < np.inf).any():
+        if not (errors < np.inf).any() and solution.obstacle:
             raise UnsupportedError(solution.obstacle)
         return values, errors
 
@@ -119,9 +118,8 @@ class IntegralEquationLaw(Law):
         ranks = np.ravel(self.ranks)
         out = np.full((count, len(ranks)), np.nan)
         for solution, at, sets in self._groups(ranks):
-            if (
-                found := solution.read(lambda march: reader(march) if march.over else None, np.inf, accuracy)
-            ) is not None:
+            found = solution.read(lambda march: reader(march) if march.over else None, np.inf, accuracy)
+            if found is not None:
                 out[:, at] = np.reshape(found, (count, -1))[:, sets]
             elif len(self.solutions) == 1:
                 raise UnsupportedError(solution.obstacle)

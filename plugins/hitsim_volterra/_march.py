@@ -30,6 +30,7 @@ SPENT = 1e-7
 QUIET = 1e9
 """Hits are over if none has been possible for this many times as long as they went on."""
 MAX_CONCESSIONS = 8
+"""A march that has put up with more errors than this is crawling, and leaves the rest to the next law."""
 MAX_ATTEMPTS = 3_000
 MAX_WORK = 1e8
 """The values of the kernel that a march may compute for each set, in about a second. The lower orders do

@@ -15,9 +15,8 @@ PROBES = 97
 """The Chebyshev points at which a panel is judged and its density is integrated."""
 CELLS = PROBES - 1
 CELL_POWERS = 8
-CELL_ERRORS = 1e-14 + 2 * (np.arange(PROBES + 1) * np.pi / (4 * CELLS)) ** CELL_POWERS / factorial(
-    CELL_POWERS
-)
+_QUARTER_TURNS = np.arange(PROBES + 1) * np.pi / (4 * CELLS)
+CELL_ERRORS = 1e-14 + 2 * _QUARTER_TURNS**CELL_POWERS / factorial(CELL_POWERS)
 """How far a power series of that length is from each Chebyshev polynomial, in the cell between two probes."""
 MAX_TERMS = 56
 LEAN = 0.15

@@ -46,7 +46,16 @@ class Setting:
         if motion is None or motion.dim is not None or problem.spatial:
             return None
         coordinate, (lower, start, upper), sides = problem.coordinate, problem.levels(), problem.sides()
-        shared = (lower, start, upper, motion.reversion, coordinate.low, coordinate.high, *sides)
+        shared = (
+            lower,
+            start,
+            upper,
+            motion.reversion,
+            coordinate.low,
+            coordinate.high,
+            problem.process.x0,
+            *sides,
+        )
         if any(getattr(each, "ndim", 0) for each in shared):
             return None
         found = []
@@ -60,7 +69,7 @@ class Setting:
             return None
         barriers, gaps, signs = zip(*found, strict=True)
         x0, reversion = problem.process.x0, float(coordinate.reversion)
-        offset = float(np.max(np.abs(x0) * coordinate.stretch(x0, x0)[1]))
+        offset = float(np.max(abs(x0) * coordinate.stretch(x0, x0)[1])) if x0 else 0.0
         drifts = np.atleast_1d(motion.drift - reversion * start)
         return cls(barriers, coordinate, start, np.array(gaps), np.array(signs), offset, drifts, reversion)
 

@@ -18,6 +18,7 @@ T = TypeVar("T")
 LOG_ERROR = 5e-5
 """A log with a greater error is worth a second march, at the higher accuracy."""
 ROUNDING = 4 * float(np.finfo(float).eps)
+UNDERFLOW = 1e-300
 
 
 class Solution:
@@ -33,7 +34,7 @@ class Solution:
 
     @property
     def obstacle(self) -> str | None:
-        return self._marches[STANDARD].obstacle
+        return self.read(lambda march: march.obstacle, 0.0)
 
     def read(self, reader: Callable[[March], T], t: float, accuracy: Accuracy = STANDARD) -> T:
         """What `reader` makes of the march, once that has gone as far towards `t` as it can."""
@@ -54,7 +55,7 @@ class Solution:
             return self.read(lambda march: chances_after(march, points), np.inf, accuracy)
         if quantity == "cdf":
             return self.read(lambda march: chances_by(march, points), points.t.max(), accuracy)
-        ratios, errors, logs = self.read(lambda march: density_parts(march, points), points.t.max(), accuracy)
+        ratios, errors, logs = self._density(points, accuracy)
         factors = np.exp(logs)
         return ratios * factors, errors * factors
 
@@ -63,24 +64,25 @@ class Solution:
         logs, errors = self._logs(quantity, points, STANDARD)
         rough = np.flatnonzero(~(errors <= LOG_ERROR))
         if len(rough) and quantity != "cdf" and len(self.setting.signs) == 2:
-            met = np.less_equal(*self.setting.heights(points.t[rough])[::-1])
+            lower, upper = self.setting.heights(points.t[rough])
+            met = upper <= lower
             logs[rough[met]], errors[rough[met]], rough = -np.inf, 0.0, rough[~met]
         if len(rough) and not self.obstacle:
-            found = self._logs(quantity, points.take(rough), PRECISE)
-            logs[rough], errors[rough] = np.where(
-                found[1] < errors[rough], found, (logs[rough], errors[rough])
-            )
+            finer, finer_errors = self._logs(quantity, points.take(rough), PRECISE)
+            better = finer_errors < errors[rough]
+            logs[rough[better]], errors[rough[better]] = finer[better], finer_errors[better]
         return logs, errors
 
+    def _density(self, points: Points, accuracy: Accuracy) -> tuple[Array, Array, Array]:
+        return self.read(lambda march: density_parts(march, points), points.t.max(), accuracy)
+
     def _logs(self, quantity: str, points: Points, accuracy: Accuracy) -> tuple[Array, Array]:
+        """A value that is lost in its error gives the log of that error, with an error of 1."""
         if quantity == "pdf":
-            values, errors, logs = self.read(
-                lambda each: density_parts(each, points), points.t.max(), accuracy
-            )
+            values, errors, logs = self._density(points, accuracy)
         else:
             (values, errors), logs = self.values(quantity, points, accuracy), np.zeros(1)
-        errors = errors + 1e-300
-        shares = np.where(
-            errors < values / 2, errors / (values - errors), np.where(errors < np.inf, 1, np.inf)
-        )
+        errors = errors + UNDERFLOW
+        shares = np.where(errors < values / 2, errors / (values - errors), 1.0)
+        shares[~(errors < np.inf)] = np.inf
         return logs + np.log(np.maximum(values, errors)), shares + ROUNDING * np.abs(logs)

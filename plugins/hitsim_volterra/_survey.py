@@ -14,6 +14,8 @@ from hitsim_volterra._span import Span
 
 ROUNDING = 64 * float(np.finfo(float).eps)
 """The relative noise that a barrier's formula and its polynomial may have between them."""
+NO_TERM = 4 * float(np.finfo(float).eps)
+"""A Chebyshev coefficient under this share of the greatest is rounding."""
 FEW_TERMS = 24
 """Most barriers need no more terms than this, and each one costs a pass through a large table."""
 FLAT_SCORE = 5.5
@@ -110,16 +112,14 @@ def survey(setting: Setting, span: Span, end: float, terms: int) -> Survey:
     times, heights = checks[:PROBES], checked[:, :PROBES]
     rises, duration = checked - heights[:, :1], times[-1] - times[0]
     barriers = rises[:, :PROBES] @ grid.transform[:, :terms]
-    if (
-        terms > FEW_TERMS
-        and np.abs(barriers[:, FEW_TERMS:]).max() < ROUNDING / 16 * np.abs(barriers).max(axis=1).min()
-    ):
+    sizes = np.abs(barriers)
+    if sizes[:, FEW_TERMS:].max(initial=0.0) < NO_TERM * sizes.max(axis=1).min():
         barriers = barriers[:, :FEW_TERMS]
     misfit = np.abs(barriers @ grid.check_polynomials[: barriers.shape[1]] - rises).max(axis=1)
     barriers[:, 0] += heights[:, 0]
     # The rounding of a time moves a barrier too, by about its share of the rise.
-    sizes = setting.offset + np.abs(heights[:, 0]) + np.abs(rises).max(axis=1) * (times[-1] / duration)
-    misfit = np.maximum(misfit - ROUNDING * sizes, 0.0) / math.sqrt(duration)
+    scales = setting.offset + np.abs(heights[:, 0]) + np.abs(rises).max(axis=1) * (times[-1] / duration)
+    misfit = np.maximum(misfit - ROUNDING * scales, 0.0) / math.sqrt(duration)
 
     log_free = setting.log_free(times, heights, drifts)
     log_size = log_free.max(axis=-1)
