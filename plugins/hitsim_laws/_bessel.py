@@ -62,10 +62,13 @@ class BesselLevelLaw(CanonicalLaw):
             order * np.log(level / start) if start else order * np.log(level * root / 2) - gammaln(order + 1)
         )
         in_range = np.abs(np.log(np.abs([top, bottom]))).max(axis=0) < _IN_RANGE
-        return np.where(in_range, power + np.log(top) - np.log(bottom) - gap * root.real, np.nan)
+        logs = power + np.log(top) - np.log(bottom) - gap * root.real
+        # The principal logarithm jumps by whole turns, which a rough phase is enough to count.
+        phase = _rough_phase(order, start * root) - _rough_phase(order, level * root)
+        return np.where(in_range, logs + 2j * np.pi * np.round((phase - logs.imag) / (2 * np.pi)), np.nan)
 
     def _laplace(self, s: Array, side: int) -> Array:
-        values = np.exp(self._formula(s))
+        values = np.exp(self._formula(s).real)
         if np.any(lost := np.isnan(values)):
             values[lost] = super()._laplace(s[lost], side)
         return values
@@ -119,3 +122,9 @@ class BesselLevelLaw(CanonicalLaw):
         dim, start, level, gap = self._parameters
         mean = gap * (level + start) / dim
         return mean, 2 * mean * (level**2 + start**2) / (dim * (dim + 2))
+
+
+def _rough_phase(order: float, z: Array) -> Array:
+    """The phase of I_order(z) / z**order to well within a turn, from the first term of Debye's series."""
+    root = np.sqrt((order + 1) ** 2 + z * z)
+    return np.imag(root - (order + 0.5) * np.log(order + 1 + root))

@@ -156,7 +156,7 @@ BEHIND = [
     (Radial(2.7, -0.5, 1.0), 0.5, 2.0, True),
     (Radial(0.6, 1.0, 1.0), 1.5, 0.0, True),
     (Radial(-3.3, 0.25, 1.0), 1.5, 0.0, True),
-    (Radial(-11.3, -0.25, 2.0), 2.5, 0.0, False),
+    (Radial(-11.3, -0.25, 1.0), 1.5, 0.0, False),
     (Radial(-3.3, 0.5, 1.0), 0.0, 2.0, False),
     (Radial(-0.4, -0.5, 1.0), 2.0, 0.0, False),
     (Radial(0.7, 0.5, 1.0, absorbing=True), 0.0, 2.0, False),

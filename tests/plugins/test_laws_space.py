@@ -79,6 +79,15 @@ def test_a_drift_from_the_centre_of_a_disc():
     assert_allclose(law.cdf([0.05, 2.0]), [integrate.quad(law.pdf, 0, t)[0] for t in (0.05, 2)], rtol=1e-8)
 
 
+@pytest.mark.parametrize("dim", [2, 3, 25])
+@pytest.mark.parametrize("speed", [20.0, 1e3])
+def test_the_mean_with_a_strong_drift(dim, speed):
+    law = hs.law(Motion(np.zeros(dim), drift=speed * np.eye(dim)[0]), Ball(1.0))
+    assert_allclose(
+        law.mean(), special.ive(dim / 2, speed) / special.ive(dim / 2 - 1, speed) / speed, rtol=1e-9
+    )
+
+
 DRIFTING = [
     (Motion([0.3, -0.4], 0.8, drift=[-1.5, 0.5]), Ball(1.0, [0.1, 0.0])),
     (Motion([0.3, 0.6], 0.8, drift=[1.5, -0.5]), Box([-1, 0], [1, 1.5])),
@@ -86,11 +95,12 @@ DRIFTING = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", DRIFTING)
 def test_a_walk_with_drift_agrees(problem):
-    law, result = hs.law(*problem), hs.sample(*problem, 60_000, rng=0, strategy="sphere-exit", tol=1e-5)
+    law, result = hs.law(*problem), hs.sample(*problem, 300_000, rng=0, strategy="sphere-exit", tol=1e-5)
     assert_mean(result.times, law.mean())
-    assert deviation(result.times, 1.03 * law.mean()) > 4.5
+    assert deviation(result.times, 1.02 * law.mean()) > 4.5
     for t in (0.04, 0.3):
         assert_mean(result.times <= t, law.cdf(t))
 
