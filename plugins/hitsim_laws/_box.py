@@ -7,13 +7,11 @@ import numpy as np
 
 import hitsim
 from hitsim import Array, Law, Problem, Values
-from hitsim_laws._brownian import BrownianCorridorLaw, BrownianLineLaw, StraightLaw
+from hitsim_laws._brownian import BrownianCorridorLaw, BrownianLineLaw
 from hitsim_laws._elementwise import EPS, log_complement
 from hitsim_laws._lines import Lines
 from hitsim_laws._space import Walker
-
-_KILLED_ERROR = 1e-12
-"""The relative error of each coordinate's killed density."""
+from hitsim_laws._straight import SERIES_ERROR, StraightLaw
 
 
 @attrs.frozen(slots=False, repr=False, eq=False)
@@ -93,7 +91,7 @@ class BoxLaw(Law):
         noise = (x - walker.start) * walker.scale - np.outer(t, walker.drift)
         logs = sum(axis.log_killed(each, t) for axis, each in zip(self.axes, noise.T, strict=True))
         density = np.exp(logs + len(self.axes) * np.log(walker.scale))
-        return density, density * (_KILLED_ERROR * len(self.axes))
+        return density, density * (SERIES_ERROR * len(self.axes))
 
 
 def _logs(axis: StraightLaw, quantity: str, t: Array, side: int) -> Array:

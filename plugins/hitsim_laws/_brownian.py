@@ -2,81 +2,20 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
 from functools import cached_property
-from typing import Any
 
 import attrs
 import numpy as np
 
-from hitsim import Array, Coordinate, Law, Problem, Process, Values
+from hitsim import Array, Law, Problem, Process, Values
 from hitsim_laws import _inverse_gaussian
-from hitsim_laws._elementwise import EPS, FORMULA_ERROR, cut, log_complement
+from hitsim_laws._elementwise import EPS, cut, log_complement
 from hitsim_laws._exit import Exit
 from hitsim_laws._exit_moments import moments
+from hitsim_laws._inverse_gaussian import hastened, log_errors
 from hitsim_laws._lines import Lines
-from hitsim_laws._restored import Restored
+from hitsim_laws._straight import SERIES_ERROR, StraightLaw
 from hitsim_laws._strip import log_clear_bridge
-
-_REACH = 8.0
-"""A normal law has under 1e-14 of its mass beyond this many standard deviations."""
-_NARROW = 100.0
-"""A gap times a speed. At this value, the standard deviation of the time is a tenth of its mean."""
-_SERIES_ERROR = 1e-12
-"""The relative error of an integral of the image series, whose pairs may cancel in three digits."""
-
-
-class StraightLaw(Restored, Law):
-    """What the laws of one line and of two share: the density of the paths that have hit neither.
-
-    Attributes:
-        process: The process, whose own coordinate the killed density is given in.
-    """
-
-    priority = 0.0
-    process: Process | None
-
-    def __repr__(self) -> str:
-        kind: Any = type(self)
-        names = [each.name for each in attrs.fields(kind) if each.name != "process"]
-        listed = ", ".join(f"{name}={getattr(self, name)}" for name in names)
-        return f"{kind.__name__}({listed})"
-
-    @abstractmethod
-    def _room(self, t: Values) -> tuple[Values, Values]:
-        """The distances from the mean path down to the lower line and up to the upper one."""
-
-    @abstractmethod
-    def _log_clear(self, below: Array, above: Array, t: Array) -> Array:
-        """The log of the chance that a path which ends so far from the lines has touched neither."""
-
-    def log_killed(self, noise: Array, t: Array) -> Array:
-        """The log of the killed density, for the unit motion at `noise` above its mean path."""
-        below, above = self._room(t)
-        below, above = below + noise, above - noise
-        free = -noise * (noise / t) / 2 - np.log(2 * np.pi * t) / 2
-        return np.where((below > 0) & (above > 0), free + self._log_clear(below, above, t), -np.inf)
-
-    def _killed(self, x: Array, t: Array) -> tuple[Array, Values]:
-        place = self._coordinate()
-        noise = place.sign * (place.inside(x) - place.inside(place.process.x0) - place.drift * t)
-        density = np.exp(self.log_killed(noise, t)) * place.process.stretch(x, x)[0]
-        density = np.where((x > place.low) & (x < place.high), density, 0.0)
-        blur = EPS * (np.abs(noise) + np.abs(place.drift) * t) * (np.abs(noise) / t + 1 / np.sqrt(t))
-        return density, np.where(density > 0, density * (_SERIES_ERROR + blur), 0.0)
-
-    def _killed_range(self, t: Array) -> tuple[Values, Values]:
-        place, (below, above) = self._coordinate(), self._room(t)
-        # Once the mean path is past a line, the survivors crowd against that line.
-        reach = np.hypot(np.clip(0.0, -below, above), _REACH * np.sqrt(t))
-        mean = place.inside(place.process.x0) + place.drift * t
-        low, high = -np.minimum(below, reach), np.minimum(above, reach)
-        return place.outside(mean + place.sign * low), place.outside(mean + place.sign * high)
-
-    def _coordinate(self) -> Coordinate:
-        if self.process is None:
-            raise NotImplementedError
-        return Coordinate(self.process, self.process.motion())
 
 
 @attrs.frozen(slots=False, repr=False)
@@ -116,10 +55,6 @@ class BrownianLineLaw(StraightLaw):
         hit = np.where(self.gap < np.inf, 2 * self.gap * np.minimum(self.speed, 0.0), -np.inf)
         return np.where(self.side == side, hit, -np.inf) if side else log_complement(hit)
 
-    def _chances(self) -> tuple[Values, Values, Values]:
-        lower, never, upper = (np.exp(self._log_chance(side)) for side in (-1, 0, 1))
-        return lower, never, upper
-
     def _log_hits(self, quantity: str, t: Array, side: Values) -> tuple[Array, Values]:
         gap, speed = self.gap, self.speed
         if quantity == "pdf":
@@ -130,13 +65,13 @@ class BrownianLineLaw(StraightLaw):
         possible = (self.side == side) & (gap < np.inf)
         if quantity == "survival":
             logs, possible = np.logaddexp(np.where(gap < np.inf, logs, -np.inf), self._log_chance(0)), True
-        errors = _errors(logs, quantity, gap, speed, t)
+        errors = log_errors(logs, quantity, gap, speed, t)
         if np.all(possible & (gap < np.inf)):
             return logs, errors
         return np.where(possible, logs, -np.inf), np.where(possible & (gap < np.inf), errors, 0.0)
 
     def _laplace(self, s: Array, side: int) -> Array:
-        return np.exp(-self.gap * _hastened(self.speed, s))
+        return np.exp(-self.gap * hastened(self.speed, s))
 
     def _moments(self, side: int) -> tuple[Values, Values]:
         speed = np.abs(self.speed)
@@ -173,10 +108,13 @@ class BrownianCorridorLaw(StraightLaw):
 
     @classmethod
     def of(cls, lines: Lines, process: Process | None = None) -> BrownianCorridorLaw | None:
-        """The law of lines that are both within reach."""
-        if not np.max(lines.below) + np.max(lines.above) < np.inf:
-            return None
-        return cls(lines.drift, lines.below, lines.above, lines.lower_slope, lines.upper_slope, process)
+        """The law of lines that are both within reach. Any sets with an open side give NaN."""
+        below, above = lines.below, lines.above
+        if not np.max(below) + np.max(above) < np.inf:
+            if not np.any(closed := below + above < np.inf):
+                return None
+            below, above = np.where(closed, below, np.nan), np.where(closed, above, np.nan)
+        return cls(lines.drift, below, above, lines.lower_slope, lines.upper_slope, process)
 
     def _exit(self, side: Values) -> Exit:
         if not np.ndim(side):
@@ -208,15 +146,11 @@ class BrownianCorridorLaw(StraightLaw):
         # To escape is to be a bridge of endless duration, whose end leaves each line at a steady rate.
         away = self.drift - self.lower_slope, self.upper_slope - self.drift
         escapes = (away[0] > 0) & (away[1] > 0) & np.ones(np.shape(self.below + self.above), bool)
-        logs = np.full(escapes.shape, -np.inf)
+        logs = np.where(np.isnan(self.below), np.nan, np.full(escapes.shape, -np.inf))
         if len(index := np.flatnonzero(escapes)):
             start = cut(self.below, index), cut(self.above, index)
             logs.flat[index] = log_clear_bridge(start, (cut(away[0], index), cut(away[1], index)), 1.0)
         return logs
-
-    def _chances(self) -> tuple[Values, Values, Values]:
-        lower, never, upper = (np.exp(self._log_chance(side)) for side in (-1, 0, 1))
-        return lower, never, upper
 
     def _log_hits(self, quantity: str, t: Array, side: Values) -> tuple[Array, Values]:
         if quantity == "survival":
@@ -227,15 +161,15 @@ class BrownianCorridorLaw(StraightLaw):
         t = t / unit
         if quantity == "pdf":
             logs = way.log_pdf(t) - np.log(unit)
-            return logs, _errors(logs, quantity, way.gap, way.speed, t) + way.rounding(t)
+            return logs, log_errors(logs, quantity, way.gap, way.speed, t) + way.rounding(t)
         logs, errors = (way.log_cdf(t), 0.0) if quantity == "cdf" else (way.log_sf(t), way.rounding(t))
-        errors = errors + _SERIES_ERROR * (1 + np.abs(logs))
-        return logs, errors + _errors(logs, quantity, way.gap, way.speed, t)
+        errors = errors + SERIES_ERROR * (1 + np.abs(logs))
+        return logs, errors + log_errors(logs, quantity, way.gap, way.speed, t)
 
     def _laplace(self, s: Array, side: int) -> Array:
         # The density depends on the speed only through exp(gap speed - speed**2 t / 2).
         way = self._exits[side]
-        gain = _hastened(way.speed, s * (self.below + self.above) ** 2)
+        gain = hastened(way.speed, s * (self.below + self.above) ** 2)
         toward = way.at_speed(np.abs(way.speed))
         faster = toward.at_speed(toward.speed + gain)
         return np.exp(faster.log_chance - toward.log_chance - way.gap * gain)
@@ -247,31 +181,16 @@ class BrownianCorridorLaw(StraightLaw):
 
     def _end(self) -> Values:
         closing = np.maximum(self.lower_slope - self.upper_slope, 0.0)
-        return (self.below + self.above) / np.abs(closing) if np.any(closing) else np.inf
+        return np.fmin((self.below + self.above) / np.abs(closing), np.inf) if np.any(closing) else np.inf
 
     def _typical_time(self) -> Values:
         gap = np.minimum(self.below, self.above)
         fastest = np.maximum(np.abs(self.drift - self.lower_slope), np.abs(self.drift - self.upper_slope))
-        return gap / (fastest + 1 / gap)
+        return np.nan_to_num(gap / (fastest + 1 / gap), nan=1.0)
 
     def _room(self, t: Values) -> tuple[Values, Values]:
-        return self.below + (self.drift - self.lower_slope) * t, self.above + (
-            self.upper_slope - self.drift
-        ) * t
+        down, up, _ = self._speeds(1.0)
+        return self.below - down * t, self.above - up * t
 
     def _log_clear(self, below: Array, above: Array, t: Array) -> Array:
         return log_clear_bridge((self.below, self.above), (below, above), t)
-
-
-def _hastened(speed: Values, s: Array) -> Array:
-    """sqrt(speed**2 + 2 s) - |speed|, in a form that neither cancels nor overflows."""
-    root = np.sqrt(s) * np.sqrt(2)
-    return root * (root / (np.hypot(speed, root) + np.abs(speed)))
-
-
-def _errors(logs: Array, quantity: str, gap: Values, speed: Values, t: Array) -> Array:
-    errors = FORMULA_ERROR * (2 + np.abs(logs))
-    # Unless the law is narrow, one bound for the rounding of all times is small enough, and far cheaper.
-    if (narrowness := np.max(gap) * np.max(np.abs(speed))) < _NARROW:
-        return errors + 4 * EPS * narrowness
-    return errors + _inverse_gaussian.rounding(quantity, gap, speed, t)

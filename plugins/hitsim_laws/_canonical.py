@@ -11,17 +11,15 @@ import numpy as np
 from hitsim import Array, Coordinate, Law, Problem, Process, UnsupportedError, Values
 from hitsim_laws import _passage_moments, _survivors
 from hitsim_laws._decay import decay
-from hitsim_laws._elementwise import FORMULA_ERROR, log_complement
+from hitsim_laws._elementwise import log_complement
 from hitsim_laws._interval import Interval
-from hitsim_laws._modes import NOISE, SAFETY, Modes, window
+from hitsim_laws._modes import Modes
+from hitsim_laws._outflow import log_outflow, modes_for_all_time
 from hitsim_laws._passage import Passage
 from hitsim_laws._restored import Restored
-from hitsim_laws._series import SeriesLaw, faded_sums
+from hitsim_laws._series import SeriesLaw
 
-_SIZES = (44, 56)
-"""The sizes of the two bases whose modes are compared."""
-_RESOLVED = 40
-"""Later modes of the larger basis are too fine for it, and count as error until they have faded."""
+_SUM_ERROR = 1e-11
 _UNSEEN = 1e-200
 """A smaller chance of escape is hidden by the tiny s at which the chance of a hit is taken."""
 
@@ -93,7 +91,7 @@ class CanonicalLaw(Restored, SeriesLaw):
         if np.isnan([*found.values()]).any():
             found = {side: self._in_a_deep_well[side][0] for side in found}
         total = sum(np.exp(each) for each in found.values())
-        if np.isnan(total) or (self.certain and abs(total - 1) > 1e-11):
+        if np.isnan(total) or (self.certain and abs(total - 1) > _SUM_ERROR):
             raise UnsupportedError(
                 f"the hit of {self.description} is so rare that its time is beyond floating point. "
                 "Move a barrier nearer, or sample with a horizon"
@@ -107,12 +105,11 @@ class CanonicalLaw(Restored, SeriesLaw):
 
     @cached_property
     def _log_escape(self) -> float:
-        for side, way in self.passages.items():
-            log_chance = self._log_chance(side)
-            if log_chance < -_UNSEEN:
-                return float(log_complement(log_chance))
-            return _passage_moments.log_chance(way.escape())
-        return 0.0
+        if not self.passages:
+            return 0.0
+        ((side, way),) = self.passages.items()
+        hit = self._log_chance(side)
+        return float(log_complement(hit)) if hit < -_UNSEEN else _passage_moments.log_chance(way.escape())
 
     def _chances(self) -> tuple[float, float, float]:
         lower, never, upper = (np.exp(self._log_chance(side)) for side in (-1, 0, 1))
@@ -131,10 +128,9 @@ class CanonicalLaw(Restored, SeriesLaw):
         mean = self._mean(side)
         if mean > np.sqrt(np.finfo(float).max):
             return mean, np.inf
-        sure = self._has_one_outcome
-        return mean, _passage_moments.sure_variance(self.passages[side]) if sure else self._around_zero(side)[
-            1
-        ]
+        if self._has_one_outcome:
+            return mean, _passage_moments.sure_variance(self.passages[side])
+        return mean, self._around_zero(side)[1]
 
     def _around_zero(self, side: int) -> tuple[float, float]:
         """The moments from the transform on a circle, which needs the rate of decay."""
@@ -152,27 +148,13 @@ class CanonicalLaw(Restored, SeriesLaw):
     # The series
 
     def _log_series(self, t: Array, side: int, integrated: bool) -> tuple[Array, Array]:
-        logs = []
-        for modes in self._modes:
-            log_scale, weights = modes.outflow(side * self.orientation)
-            weights = weights / modes.rates if integrated else weights
-            rows = np.array([*weights, np.abs(weights[0]) * (np.arange(len(modes.rates)) >= _RESOLVED)])
-            total, sizes, unresolved = faded_sums(modes.rates, rows, t)
-            logs.append(log_scale - modes.rates.min() * t + np.log(total))
-        return logs[1], SAFETY * np.abs(logs[1] - logs[0]) + (
-            NOISE * sizes + unresolved
-        ) / total + FORMULA_ERROR * np.abs(logs[1])
+        return log_outflow(self._modes, side * self.orientation, t, integrated)
 
     @cached_property
     def _modes(self) -> list[Modes]:
-        if (interval := self.geometry) is None:
+        if self.geometry is None:
             raise NotImplementedError
-        bounded = window(interval, np.inf) if interval.reversion > 0 else interval
-        if interval.dim is not None and bounded.lower.gap == np.inf:
-            bounded = attrs.evolve(bounded, lower=attrs.evolve(bounded.lower, level=0.0, gap=interval.start))
-        if any(interval.end(sign).absorbs > bounded.end(sign).absorbs for sign in (-1, 1)):
-            raise NotImplementedError
-        return [Modes(bounded, size) for size in _SIZES]
+        return modes_for_all_time(self.geometry)
 
     # The walks that have not hit yet
 

@@ -11,6 +11,8 @@ from hitsim import Array, Values
 EPS = float(np.finfo(float).eps)
 FORMULA_ERROR = 20 * EPS
 """The relative error of a short formula that does not cancel."""
+REACH = 8.0
+"""A normal law has under 1e-14 of its mass beyond this many standard deviations."""
 CLOSE = 1e-3
 """Over less than this share of a function's scale, a difference of its values is extrapolated."""
 

@@ -9,11 +9,8 @@ import numpy as np
 
 from hitsim import Array, Law, Problem, Values
 from hitsim_laws import _gamma
-from hitsim_laws._elementwise import FORMULA_ERROR, log_complement
+from hitsim_laws._elementwise import FORMULA_ERROR, REACH, log_complement
 from hitsim_zero_start import ZeroStart
-
-_REACH = 8.0
-"""A normal law has under 1e-14 of its mass beyond this many standard deviations."""
 
 
 @attrs.frozen
@@ -61,7 +58,7 @@ class ImageCurveLaw(Law):
     def _killed_range(self, t: Array) -> tuple[Values, Values]:
         curve, free = np.sqrt(2 * self._depth(t)), np.sqrt(self.dim)
         # The radius of a standard normal point has a standard deviation of under 1.
-        low, high = np.maximum(np.minimum(curve, free) - _REACH, 0.0), np.minimum(curve, free + _REACH)
+        low, high = np.maximum(np.minimum(curve, free) - REACH, 0.0), np.minimum(curve, free + REACH)
         return low * np.sqrt(t), high * np.sqrt(t)
 
     def _typical_time(self) -> float:

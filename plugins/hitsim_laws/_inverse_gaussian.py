@@ -6,8 +6,10 @@ import numpy as np
 import scipy
 
 from hitsim import Array, Values
-from hitsim_laws._elementwise import EPS
+from hitsim_laws._elementwise import EPS, FORMULA_ERROR
 
+_NARROW = 100.0
+"""A gap times a speed. At this value, the standard deviation of the time is a tenth of its mean."""
 _CANCELS = 0.01
 """Two values of erfcx whose arguments differ by less than this share are not subtracted."""
 _ASYMPTOTIC = 100.0
@@ -44,15 +46,25 @@ def small_tail(gap: Values, lead: Values, t: Values) -> tuple[Array, Array]:
     return late | close, terms / 2
 
 
-def rounding(quantity: str, gap: Values, speed: Values, t: Values) -> Array:
-    """The error that the rounding of `t` alone gives a logarithm. It matters where the law is narrow."""
+def hastened(speed: Values, s: Array) -> Array:
+    """sqrt(speed**2 + 2 s) - |speed|, in a form that neither cancels nor overflows."""
+    root = np.sqrt(s) * np.sqrt(2)
+    return root * (root / (np.hypot(speed, root) + np.abs(speed)))
+
+
+def log_errors(logs: Array, quantity: str, gap: Values, speed: Values, t: Array) -> Array:
+    """The errors of the logs of a quantity: the formula's own, and that from the rounding of `t`."""
+    errors = FORMULA_ERROR * (2 + np.abs(logs))
+    # Unless the law is narrow, one bound for the rounding of all times is small enough, and far cheaper.
+    if (narrowness := np.max(gap) * np.max(np.abs(speed))) < _NARROW:
+        return errors + 4 * EPS * narrowness
     root, travelled = np.sqrt(t), np.abs(speed) * t
     score = (travelled - gap) / root
     slope = np.abs(score) + 1
     if quantity != "pdf":
         is_small = score < 0 if quantity == "cdf" else score > 0
         slope = np.where(is_small, slope, np.exp(-np.minimum(score * score / 2, 700.0)))
-    return EPS * slope * (gap + travelled) / root
+    return errors + EPS * slope * (gap + travelled) / root
 
 
 def _fall_of_erfcx(start: Array, length: Array) -> Array:

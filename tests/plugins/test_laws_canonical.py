@@ -172,7 +172,7 @@ def test_walls_and_an_absorbing_zero_against_mpmath(process, wall, target, refle
         transform(process, wall, target, reflects),
     )
     for t in (0.05, 1.5):
-        assert_allclose(law.pdf(t, side), float(talbot(exact, t).real), rtol=1e-8)
+        assert_allclose(law.pdf(t, side), float(talbot(exact, t, 38).real), rtol=1e-8)
     with mp.workdps(90):
         step = mp.mpf(10) ** -20
         a, b, c = (mp.log(exact(n * step).real) for n in (1, 2, 3))

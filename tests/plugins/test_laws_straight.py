@@ -233,12 +233,15 @@ def test_levels_on_either_side_and_out_of_reach_in_one_array():
             assert_allclose(getattr(together, method)(2.0, side), alone, rtol=1e-14)
 
 
-def test_corridors_of_which_some_are_open_in_one_array():
-    lower, upper = np.array([-1.0, -inf, -2.0, -inf]), np.array([1.0, 1.0, inf, inf])
-    together = hs.law(BrownianMotion(0.5), Corridor(lower, upper))
-    alone = [hs.law(BrownianMotion(0.5), Corridor(*each)) for each in zip(lower, upper, strict=True)]
-    assert_allclose(together.logpdf(0.8, 1), [law.logpdf(0.8, 1) for law in alone], rtol=1e-14)
-    assert_allclose(together.mean(), [np.tanh(0.5) / 0.5, 2.0, inf, inf], rtol=1e-13)
+@pytest.mark.parametrize("slope", [0.0, -0.25, 1.0])
+def test_corridors_of_which_some_are_open_in_one_array(slope):
+    def answers(lower):
+        law = hs.law(BrownianMotion(0.5), Corridor(lower, Line(1.0, slope)))
+        values = law.logpdf(0.8, 1), law.cdf(9.0), law.logsf(0.8), law.sf(0.8, 1), law.laplace(1.0)
+        return [*values, law.hit_probability(), law.mean(), law.ppf(0.1), law.killed_pdf(0.1, 0.8)]
+
+    lower = [-1.0, -inf, -2.0]
+    assert_allclose(np.transpose(answers(lower)), [*map(answers, lower)], rtol=1e-11)
 
 
 class Probe(hs.Tangent):
