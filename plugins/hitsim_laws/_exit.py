@@ -176,7 +176,7 @@ class Exit:
         return self._log_alone + top + np.log(np.maximum(total, 0.0))
 
     def _image(self, beyond: Values, since: _Moment | None, until: _Moment, top: Array) -> Array:
-        """The share of a start `beyond` further from this line alone: an inverse Gaussian law with a weight."""
+        """The term of a start `beyond` further from this line: an inverse Gaussian law with a weight."""
 
         def tail(now: _Moment) -> tuple[Array, Array]:
             late, scaled = _inverse_gaussian.small_tail(self.gap + beyond, now.lead - beyond, now.t)

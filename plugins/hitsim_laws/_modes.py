@@ -85,7 +85,7 @@ class Modes:
         return log_scale, self._at_start * flows * (self._length / self._dim)
 
     def killed(self, y: Array, offset: Array, t: Array) -> Array:
-        """The killed density at `y`, which is `offset` from the start, and the sum of the sizes of its terms."""
+        """The killed density at `y`, `offset` from the start, and the sum of the sizes of its terms."""
         below = y if self._from_zero else self._interval.lower.gap + offset
         above = self._interval.upper.gap - offset
         slowest = self.rates.min()
@@ -113,7 +113,7 @@ class Modes:
 
 
 def _polished(vectors: Array, flux: Array) -> Array:
-    """Eigenvectors after one step of perturbation, which rids the slow ones of the fastest rate's rounding."""
+    """Eigenvectors after one step of perturbation, which rids them of the fastest rate's rounding."""
     rows = vectors @ flux
     coupling = rows @ rows.T
     mixing = coupling / np.subtract.outer(np.diag(coupling), np.diag(coupling))

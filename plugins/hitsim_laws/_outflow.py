@@ -28,7 +28,7 @@ def modes_for_all_time(interval: Interval) -> list[Modes]:
 
 
 def log_outflow(both: list[Modes], sign: int, t: Array, integrated: bool) -> tuple[Array, Array]:
-    """The log of the density of the stops at the end `sign`, or of its integral from `t` on, and its error."""
+    """The log density of the stops at the end `sign`, or of its integral from `t` on, and its error."""
     logs = []
     for modes in both:
         log_scale, weights = modes.outflow(sign)

@@ -17,11 +17,13 @@ from hitsim_laws._elementwise import log_complement
 from hitsim_laws._passage import Passage
 
 _TINY = np.array([1e-250, 1e-240])
-"""Two values of s for a gap and a drift of 1. The transform is the same at both unless the hit is very rare."""
+"""Two values of s for a gap and a drift of 1. The transform agrees at both unless the hit is very rare."""
 _SAME = 1e-12
 _STEP = 1e-9
 """s times the longest mean time, for a variance. The error is its square."""
-_UNDERFLOW, _HIDDEN = 1e-290, 1e-100
+_UNDERFLOW = 1e-290
+_HIDDEN = 1e-100
+"""A growth of log(u) this small may be no more than s times an ordinary time."""
 _MOST_CANCELLED = 1e5
 """A mean that is the difference of times this much longer still has eleven digits."""
 _LOG_LONG = 100.0

@@ -1,4 +1,4 @@
-"""A Bessel motion of dimension under 2 on its way down to zero, with nothing above: the ruin of CEV or CIR."""
+"""A Bessel motion on its way down to zero, with nothing above: the ruin of CEV or CIR."""
 
 from __future__ import annotations
 

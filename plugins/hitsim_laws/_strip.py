@@ -93,7 +93,7 @@ def _over_waves(weights: list[Values], clock: Values) -> Array:
 
 def _exit_by_images(gap: Values, other: Values, clock: Values) -> Array:
     # The images come in pairs of opposite sign, `near` on either side of a whole number. Starting nearer
-    # to the line that is hit, the start itself is left over. A pair begins twice `half_beyond` past the start.
+    # to the line that is hit, the start itself is left over. A pair begins 2 `half_beyond` past it.
     near, alone, rate = np.minimum(gap, other), 1.0 * (gap <= other), -2 / clock
     half_beyond, total = other * alone, 0.0
     for _ in range(2):

@@ -330,7 +330,7 @@ def test_what_floating_point_cannot_hold_is_refused():
         lambda: hs.law(Bessel(2, 2), Level(1)).ppf(0.9999),
         lambda: hs.law(BrownianMotion(1e24), Level(1)).cdf(1e-24),
     ):
-        with pytest.raises(hs.UnsupportedError, match="floating point"):
+        with pytest.raises(hs.UnsupportedError, match="cannot be computed"):
             call()
 
 

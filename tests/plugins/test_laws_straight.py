@@ -73,10 +73,10 @@ def exits(gap, other, speed, closing, t):
     return alone * clear_exit(gap, other, width - closing * t, t), before, whole - before
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 5))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 9))])
 def test_random_corridors_as_one_array_and_one_by_one(seed):
     rng, rows, exact = np.random.default_rng(seed), [], []
-    for _ in range(24):
+    for _ in range(14):
         (below, above), side = split(rng), rng.choice([-1, 1])
         drift, down, up = rng.choice([-1, 0, 1], 3) * 10 ** rng.uniform(-2, [0.7, 1, 1])
         width, clock = below + above, 10 ** rng.uniform(-2.5, 0.3)
