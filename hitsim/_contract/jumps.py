@@ -17,6 +17,29 @@ def _name_of(function: object) -> str:
     return getattr(function, "__name__", None) or repr(function)
 
 
+def _is_a_process(instance: object, field: object, value: Any) -> None:
+    if not isinstance(value, Process):
+        raise TypeError(f"Jumps' process must be a process such as BrownianMotion(), not {value!r:.80}")
+
+
+def _takes_two_arguments(instance: object, field: object, value: Any) -> None:
+    try:
+        names = tuple(inspect.signature(value).bind("rng", "x").arguments)
+    except ValueError:
+        return  # Some built-in functions have no signature to check.
+    except TypeError:
+        raise TypeError(
+            "Jumps' jump must be a function that gives the new positions, as in "
+            f"`lambda rng, x: x + rng.normal(size=x.shape)`, not {value!r:.80}"
+        ) from None
+    if names == ("x", "rng"):
+        raise TypeError("Jumps' jump must take (rng, x), but it takes (x, rng): swap them")
+
+
+def _jump_field() -> Any:
+    return attrs.field(validator=_takes_two_arguments, repr=_name_of)
+
+
 @attrs.frozen
 class Jumps(Around):
     """A process that also jumps, at the times of a Poisson process. It is exact if the process is.
@@ -29,31 +52,12 @@ class Jumps(Around):
         jump: `jump(rng, x)` gives the new positions of the walkers at `x`, drawn from `rng` alone.
     """
 
-    process: Process = attrs.field()
+    process: Process = attrs.field(validator=_is_a_process)
     rate: Values = parameter(at_least=0)
-    jump: Callable[[np.random.Generator, Array], Any] = attrs.field(repr=_name_of)
-
-    @process.validator
-    def _is_a_process(self, _: object, value: object) -> None:
-        if not isinstance(value, Process):
-            raise TypeError(f"Jumps' process must be a process such as BrownianMotion(), not {value!r:.80}")
-
-    @jump.validator
-    def _takes_two_arguments(self, _: object, value: Any) -> None:
-        try:
-            names = tuple(inspect.signature(value).bind("rng", "x").arguments)
-        except ValueError:
-            return  # Some built-in functions have no signature to check.
-        except TypeError:
-            raise TypeError(
-                "Jumps' jump must be a function that gives the new positions, as in "
-                f"`lambda rng, x: x + rng.normal(size=x.shape)`, not {value!r:.80}"
-            ) from None
-        if names == ("x", "rng"):
-            raise TypeError("Jumps' jump must take (rng, x), but it takes (x, rng): swap them")
+    jump: Callable[[np.random.Generator, Array], Any] = _jump_field()  # noqa: RUF009
 
     @property
-    def x0(self) -> Values:  # type: ignore[override]
+    def x0(self) -> Values:
         """The start of the process."""
         return self.process.x0
 

@@ -203,7 +203,7 @@ class Problem:
                 value = barrier.at(_START)
                 level = coordinate.level(value)
                 if some(on := value == x0):
-                    level = np.where(on, start, level)[()]
+                    level = start if np.ndim(on) == 0 else np.where(on, start, level)
                 above = side == coordinate.sign
                 if np.ndim(above):
                     lower, upper = np.where(above, lower, level), np.where(above, level, upper)

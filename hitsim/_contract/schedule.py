@@ -28,8 +28,8 @@ class Schedule(NDArrayOperatorsMixin, Stepwise):
             is one longer than that of `times`. For a point in space, the axis before it is space.
     """
 
-    times: Array = numeric_field(_listed, 1)
-    values: Array = numeric_field(_listed, 1)
+    times: Values = numeric_field(_listed, 1)
+    values: Values = numeric_field(_listed, 1)
 
     def __attrs_post_init__(self) -> None:
         if self.values.shape[-1] != self.times.shape[-1] + 1:
@@ -79,7 +79,7 @@ class Schedule(NDArrayOperatorsMixin, Stepwise):
 class _OfPoints(Schedule):
     """The axis of `values` before the last is space, not samples."""
 
-    values: Array = numeric_field(_listed, 2)
+    values: Values = numeric_field(_listed, 2)
 
     def _at(self, t: Values, rows: Array | None) -> Values:
         count = _count_until(self.times, t, rows)
@@ -90,7 +90,7 @@ class _OfPoints(Schedule):
 class _OfTables(Schedule):
     """All samples share the whole of `values`."""
 
-    values: Array = numeric_field(_listed, None)
+    values: Values = numeric_field(_listed, None)
 
     def _at(self, t: Values, rows: Array | None) -> Values:
         stages = np.unique(_count_until(self.times, t, rows))

@@ -98,7 +98,7 @@ def restarted(process: Process, offset: Values, x: Array) -> Process:
 def _same_equation(process: Process, moved: Process, t: Values) -> bool:
     """False if the start is a constant of the equation too, as in dX = (x0 - X) dt + dW."""
     return all(
-        np.array_equal(*np.broadcast_arrays(old, new), equal_nan=True)
+        np.all((old == new) | (np.isnan(old) & np.isnan(new)))
         for x in (moved.x0, np.broadcast_to(process.x0, moved.x0.shape))
         for old, new in zip(process.coefficients(t, x), moved.coefficients(t, x), strict=True)
     )

@@ -182,7 +182,9 @@ def _check_round_trip(coordinate: Coordinate) -> None:
         raise PluginError(
             f"{type(coordinate.process).__name__}.from_canonical must give one number for each walker"
         )
-    for x in (x0, np.where((beside > coordinate.low) & (beside < coordinate.high), beside, x0)[()]):
+    inside = (beside > coordinate.low) & (beside < coordinate.high)
+    beside = np.where(inside, beside, x0)
+    for x in (x0, beside[()]):
         y = coordinate.inside(x)
         back = coordinate.outside(y)
         resolution = abs(coordinate.outside(y + MAP_ERROR * (NEARBY + abs(y))) - back)

@@ -10,8 +10,9 @@ from hitsim._contract.features import REFLECTING
 from hitsim._contract.problem import Problem
 from hitsim._contract.region import Region
 from hitsim._walk.frame import Frame
-from hitsim._walk.scalar_frame import ScalarFrame, WalledFrame
+from hitsim._walk.scalar_frame import ScalarFrame
 from hitsim._walk.space_frame import SpaceFrame
+from hitsim._walk.walled_frame import WalledFrame
 
 
 def frames(problem: Problem, canonical: bool) -> Iterator[Frame]:

@@ -1,4 +1,4 @@
-"""Scalar walkers, and the change of space and time between them and their rooms."""
+"""Scalar walkers: their rooms, their steps and how they end."""
 
 from __future__ import annotations
 
@@ -13,11 +13,10 @@ from hitsim._contract.strategy import Room, Step, Wall
 from hitsim._contract.walkers import every, limited, some
 from hitsim._walk import escape
 from hitsim._walk.frame import Frame
+from hitsim._walk.free_motion import from_free_motion, to_free_motion
 from hitsim._walk.promise import Promise
 from hitsim._walk.tracked import StraightWall, TrackedBarrier
 
-RELAXATION = 1.0
-"""The longest step of a mean-reverting process, in units of 1 / reversion."""
 OVERSHOOT = 1e4 * EPS
 """How far past a barrier rounding may leave a walker, over the sizes in its sums, in a long walk."""
 
@@ -54,7 +53,6 @@ class ScalarFrame(Frame):
         if coordinate.reverts:
             # However far the start, the process forgets it, and then moves on this scale.
             length = np.minimum(length, np.abs(coordinate.reversion) ** -0.5)
-            self.longest = RELAXATION / np.abs(coordinate.reversion)
         # With no barrier in reach at the start there is no distance to scale, and the floor serves.
         self.length = np.where(length < np.inf, length, 0.0)[()]
         self.stops = [
@@ -64,8 +62,7 @@ class ScalarFrame(Frame):
         self.steady: list[Values] = []
         if coordinate.reverts and self.constant and not self.bounded:
             lines = [StraightWall(barrier.gap, 0.0) for barrier in self.barriers]
-            duration, speeds = self._without_reversion(lines, self.longest)
-            self.steady, self.longest = [duration, *speeds], np.inf
+            self.steady = to_free_motion(coordinate, self.barriers, lines, self.position, np.inf)
         self.may_escape = escape.may_escape(problem.coordinate, self.barriers)
 
     def resume(self, time: Array, position: Array) -> None:
@@ -179,17 +176,9 @@ class ScalarFrame(Frame):
         self.limit = limit
         if limited(limit):
             span = np.minimum(span, limit - time) if limited(span) else limit - time
-        if self.steady:
-            duration, *speeds = self.steady
-        elif coordinate.reverts:
-            duration, speeds = self._without_reversion(lines, np.minimum(span, self.longest))
-        else:
-            duration, speeds = span, [line.speed for line in lines]
-            if coordinate.drifts:
-                drift = coordinate.drift
-                speeds = [
-                    s + drift if b.sign > 0 else s - drift for s, b in zip(speeds, self.barriers, strict=True)
-                ]
+        duration, *speeds = self.steady or to_free_motion(
+            coordinate, self.barriers, lines, self.position, span
+        )
 
         walls = {}
         for barrier, line, speed in zip(self.barriers, lines, speeds, strict=True):
@@ -202,7 +191,7 @@ class ScalarFrame(Frame):
             lower=walls.get(-1),
             upper=walls.get(1),
             duration=duration,
-            tol=self.stops[0] if len(self.stops) == 1 else np.maximum(*self.stops),
+            tol=self.stops[0] if len(self.stops) == 1 else np.maximum(self.stops[0], self.stops[1]),
             memory=self.memory,
             time=time,
             process=coordinate.process,
@@ -210,37 +199,8 @@ class ScalarFrame(Frame):
             absorbing=self.absorbing,
         )
 
-    def _without_reversion(self, lines: list[StraightWall], span: Values) -> tuple[Values, list[Values]]:
-        """The duration and the walls' speeds on the clock on which the motion does not revert."""
-        coordinate, kappa = self.coordinate, self.coordinate.reversion
-        growth = np.expm1(kappa * span)
-        duration = growth * (1 + growth / 2) / kappa
-        # Over the step, these are the least and greatest ratios of distance to the new clock,
-        # for a constant drift and for a constant speed of the barrier.
-        drift_share = 2 / (2 + growth)
-        speed_share = 1.0 if self.constant else span * (1 + growth) / duration
-        speeds = []
-        for barrier, line in zip(self.barriers, lines, strict=True):
-            level = barrier.level if barrier.constant else self.position + barrier.sign * line.gap
-            drift = coordinate.drift - kappa * level if barrier.sign > 0 else kappa * level - coordinate.drift
-            speed = np.maximum(drift, drift * drift_share)
-            speeds.append(
-                speed if barrier.constant else np.maximum(line.speed, line.speed * speed_share) + speed
-            )
-        return duration, speeds
-
     def advance(self, step: Step) -> None:
-        coordinate, elapsed, position = self.coordinate, step.elapsed, step.position
-        if coordinate.reverts:
-            rate = 2 * coordinate.reversion
-            growth = rate * elapsed
-            stretch = np.sqrt(1 + growth)
-            if coordinate.drifts:
-                position = position + coordinate.drift * (elapsed + elapsed) / (1 + stretch)
-            position = position / stretch
-            elapsed = np.log1p(growth) / rate
-        elif coordinate.drifts:
-            position = position + coordinate.drift * elapsed
+        elapsed, position = from_free_motion(self.coordinate, step.elapsed, step.position)
         self._tick(elapsed, self.limit)
         self.limit = np.inf
         self.position = position
@@ -293,27 +253,3 @@ class ScalarFrame(Frame):
             # `tick` holds the slope of the step just taken, which differs if that ended at a corner.
             spread = spread + 10 * barrier.noise / OVERSHOOT + barrier.tick / EPS
         return within | (np.abs(value - self.where()) <= OVERSHOOT * spread)
-
-
-class WalledFrame(ScalarFrame):
-    """Walkers of which one barrier reflects, or both do."""
-
-    def near(self) -> Array:
-        if not self.started:
-            return self._near_at_start()
-        if not (self.constant or self.coordinate.flat):
-            self._mark_touched()
-        away = ~np.isnan(self.position)
-        for barrier, stop in zip(self.barriers, self.stops, strict=True):
-            away &= barrier.reflects or barrier.gap > stop
-        return ~away
-
-    def skip_idle_time(self) -> None:
-        """A wall can hold a walker far from its mean, so no time is idle."""
-
-    def _catch_up(self) -> None:
-        # Rounding can leave a walker just behind a wall.
-        for wall in self.barriers:
-            if wall.reflects:
-                self.position = (np.minimum if wall.sign > 0 else np.maximum)(self.position, wall.level)
-        super()._catch_up()

@@ -111,10 +111,10 @@ class Stages:
                 return reason
             walkers = walkers._replace(time=end, position=samples.positions).subset(going)
             walkers = self._jump(walkers, pick(np.where(jump_time < change, jump_kind, -1), going))
-            process, boundary = (
-                frozen(each, walkers.time, walkers.rows) for each in (problem.process, problem.boundary)
+            walkers = walkers._replace(
+                process=frozen(problem.process, walkers.time, walkers.rows),
+                boundary=frozen(problem.boundary, walkers.time, walkers.rows),
             )
-            walkers = walkers._replace(process=process, boundary=boundary)
         return None
 
     def _survivors(self, walkers: Walkers) -> Walkers:

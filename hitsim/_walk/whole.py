@@ -28,7 +28,9 @@ class WholeWalks:
     def run(self) -> str | None:
         """Fill the job's samples. Returns why some walks are unfinished, if any are."""
         problem, out = self.job.problem, self.job.out
-        self.strategy.fill(self.job.rng, problem, Block(*(getattr(out, name) for name in COLUMNS), self))
+        self.strategy.fill(
+            self.job.rng, problem, Block(out.times, out.status, out.positions, out.side, out.steps, self)
+        )
         if out.status.max() >= Status.UNFINISHED:
             return OVERFLOW if self._overflowed else too_many_steps(self.strategy, problem.max_steps)
         if not out.times.min() >= 0:

@@ -27,7 +27,7 @@ def on_each_stage(check: Callable[[Setup], None]) -> Callable[[Setup], None]:
         times = merged_times(schedules(setup.subject))
         times = np.append(0.0, times[(times > 0) & (times < setup.horizon)])
         for t in times[:: -(-len(times) // MOST_STAGES)]:
-            process, boundary = (each and plain(each, t) for each in (setup.process, setup.boundary))
+            process, boundary = (plain(each, t) for each in (setup.process, setup.boundary))
             subject = process if setup.subject is setup.process else boundary
             check(attrs.evolve(setup, subject=subject, process=process, boundary=boundary))
 

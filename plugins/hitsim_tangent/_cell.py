@@ -32,9 +32,13 @@ class Cell(NamedTuple):
 
     @classmethod
     def of(cls, room: Room) -> Cell:
-        up, down = ((wall.gap, wall.speed) if wall else (np.inf, 0.0) for wall in (room.upper, room.lower))
+        (up, up_speed), (down, down_speed) = (
+            (wall.gap, wall.speed) if wall else (np.inf, 0.0) for wall in (room.upper, room.lower)
+        )
         memory = np.nan if room.memory is None else room.memory
-        return cls(room.position, room.dim, *up, *down, room.duration, memory, room.absorbing)
+        return cls(
+            room.position, room.dim, up, up_speed, down, down_speed, room.duration, memory, room.absorbing
+        )
 
     def take(self, index: Array) -> Cell:
         return Cell(*(pick(values, index) for values in self))
