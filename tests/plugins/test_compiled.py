@@ -330,3 +330,9 @@ def test_a_strategy_that_is_used_again_sees_that_a_curve_has_changed():
 def test_a_line_that_recedes_beyond_floating_point_within_a_lap(dim):
     near, at_two = (walk(hs.Bessel(each, 1), hs.Line(1.7, 2), 50_000) for each in (dim, 2))
     assert_mean(near.hit.astype(float) - at_two.hit, 0, slack=0.01 * 0.2)
+
+
+def test_a_walker_that_the_rounding_of_a_table_lets_past_the_barrier():
+    table = hs.PiecewiseLinear([0, 0.1], [4e-8, -7.0])
+    result = walk(hs.SquaredBessel(1.85, 3.5e-9), table, 20_000, tol=1e-300)
+    assert_mean(result.times, (4e-8 - 3.5e-9) / (70 + 1.85))

@@ -1,9 +1,4 @@
-"""Ever longer tables of a barrier, each as far as its polynomial pieces can be trusted.
-
-The pieces come from samples of the barrier, and a narrow spike can fall between two. A barrier that
-declares its slopes promises more than that. So it is *audited*: compared with its pieces at times so
-close together that, at those slopes, nothing of any size fits between them.
-"""
+"""Ever longer tables of a barrier, each as far as its polynomial pieces can be trusted."""
 
 from __future__ import annotations
 
@@ -12,21 +7,14 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from hitsim import Array, Barrier, Coordinate, Problem, Values
-from hitsim_barriers import Curve, Pieces, PiecewiseLinear
+from hitsim import Barrier, Coordinate, Problem, Values
+from hitsim_barriers import Pieces, PiecewiseLinear
+from hitsim_compiled._kernel._audit import Audit, declares_slopes
 from hitsim_compiled._kernel._table import NO_BAND, Run, Table
 from hitsim_compiled._route import START, Moving
 
-UNSEEN = 1 / 500
-"""The tallest spike that an audit can miss, as a share of the start's distance from the barrier."""
-AGREEMENT = 1e-6
-"""A barrier that is further than this share from its pieces has something that they missed."""
-NODES = 10
-"""A piece that needs so few probes has had them, as the samples that it was fitted to."""
 FIRST_PROBES, MOST_PROBES = 2**13, 2**20
 """The probes for the first table, and for any one. Each may have four times the last's."""
-CORNERS = 32
-"""The most changes of its declared slopes that a barrier may have in one piece."""
 
 
 class Edition(NamedTuple):
@@ -98,59 +86,18 @@ class Tabulation:
             stop, sound = max(int(np.searchsorted(pieces.edges, pieces.jumps[0])) - 1, trusted), False
         count = stop
         if stop > trusted and declares_slopes(self.barrier):
-            count, passed = self._audit(pieces, trusted, stop, budget)
+            count, passed = Audit(self.barrier, self.at, pieces, self.length).run(trusted, stop, budget)
             stop, sound = (stop, sound) if passed else (count, False)
         more = count < stop or (sound and pieces.obstacle is None)
         more = more and (count > trusted or budget < MOST_PROBES)
         tail = self._bounds() if sound and count == stop else NO_BAND
         return Edition(Table.of(_run(pieces, count), tail), pieces if more else None, count, number)
 
-    def _audit(self, pieces: Pieces, first: int, stop: int, budget: int) -> tuple[int, bool]:
-        """How many pieces are trusted after `budget` more probes, and whether no fault stopped the audit."""
-        left, right = pieces.edges[first:stop], pieces.edges[first + 1 : stop + 1]
-        spread, corners = self._declared(left, right)
-        wanted = np.ceil(spread * (right - left) / (4 * UNSEEN * self.length))
-        wanted = np.where(wanted <= NODES, 0, wanted)
-        counts = wanted[np.cumsum(wanted) <= budget].astype(np.intp)
-        piece = np.repeat(np.arange(len(counts)), counts)
-        shares = (np.arange(len(piece)) - (np.cumsum(counts) - counts)[piece] + 0.5) / counts[piece]
-        times = left[piece] + shares * (right - left)[piece]
-        times = np.append(times, corners[corners < pieces.edges[first + len(counts)]])
-        if len(times):
-            values = self.at(times)
-            wrong = ~(np.abs(values - pieces.at(times)) <= AGREEMENT * self.length + 1e-12 * np.abs(values))
-            if wrong.any():
-                return first + int(np.searchsorted(right, times[wrong].min())), False
-        return first + len(counts), True
-
-    def _declared(self, left: Array, right: Array) -> tuple[Array, Array]:
-        """The range of the declared slopes on each piece, and the times within them at which those change."""
-        if type(self.barrier) is Curve:
-            return np.full(len(left), 2 * self.barrier.max_slope), left[:0]
-        low, high = np.full(len(left), np.inf), np.full(len(left), -np.inf)
-        index, times, corners = np.arange(len(left)), left, []
-        for _ in range(CORNERS):
-            slopes = self.barrier.slopes(times, np.full(len(times), self.length))
-            low[index] = np.minimum(low[index], slopes.min_slope)
-            high[index] = np.maximum(high[index], slopes.max_slope)
-            within = slopes.until < right[index]
-            index, times = index[within], np.broadcast_to(slopes.until, within.shape)[within]
-            corners.append(times)
-            if not len(index):
-                break
-        high[index] = np.inf
-        return high - low, np.concatenate(corners)
-
     def _bounds(self) -> tuple[float, ...]:
         bounds = self.barrier.slopes(np.float64(0.0), np.float64(0.0)).bounds
         if bounds is None or not self.bounded or not np.isfinite(bounds).all():
             return NO_BAND
         return (0.0, np.inf, bounds[0], 0.0, bounds[1] - bounds[0])
-
-
-def declares_slopes(barrier: Barrier) -> bool:
-    """False if its pieces can hide nothing that the NumPy walk would see."""
-    return not (type(barrier) is Curve and barrier.max_slope == np.inf)
 
 
 def _run(pieces: Pieces, count: int) -> Run:

@@ -101,6 +101,8 @@ class Walks:
             return paused
         times = block.times[paused]
         early = block.steps[paused] < (pause[block.status[index] == UNFINISHED] if np.ndim(pause) else pause)
+        if self.curves:
+            self._keep_inside(paused, times)
         alive, later = block.review(paused, times, block.positions[paused])
         block.times[paused[alive]] = later[alive]
         for curve in self.curves:
@@ -109,6 +111,15 @@ class Walks:
                 block.finish(Tangent(), rest, block.times[rest], block.positions[rest])
                 alive &= ~waiting
         return paused[alive]
+
+    def _keep_inside(self, index: Array, times: Array) -> None:
+        """A table's rounding can let a walker pass the barrier, which the engine would call a fault."""
+        part, positions = self.problem.select(index), self.block.positions[index]
+        for barrier, side in zip(part.boundary.barriers(), part.sides(), strict=True):
+            level = part.coordinate.level(barrier.at(times))
+            past = (side * part.orientation * (positions - level) > 0) & np.isfinite(level)
+            positions = np.where(past, level, positions)
+        self.block.positions[index] = positions
 
     def _run(self, program: tuple[Stage, ...], index: Array, state: dict[str, Values], steps: int) -> Array:
         """Run a program for the samples `index`, complete those that end, and return those that pause."""
