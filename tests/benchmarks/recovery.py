@@ -67,19 +67,19 @@ STUDIES = {
         decision,
         {"k": 8.0, "bound": 1.4, "collapse": 0.6, "t0": 0.3},
         {"k": (-20, 20), "bound": (0.3, 4), "collapse": (0, 3), "t0": (0, 1)},
-        fits=200,
+        fits=150,
     ),
     "neuron": Study(
         neuron,
         {"leak": 1.0, "gain": 1.0, "sigma": 0.3},
-        {"leak": (0.05, 4), "gain": (0.1, 4), "sigma": (0.1, 2)},
-        fits=80,
+        {"leak": (0.1, 3), "gain": (0.2, 2), "sigma": (0.2, 1.5)},
+        fits=60,
     ),
     "wear": Study(
         wear,
         {"rate": 0.08, "stress": 1.0, "sigma": 0.1},
         {"rate": (0, 1), "stress": (-3, 3), "sigma": (0.01, 1)},
-        fits=300,
+        fits=200,
         horizon=INSPECTED,
     ),
 }

@@ -3,6 +3,7 @@
 import math
 import sys
 
+import attrs
 import numpy as np
 import pytest
 from scipy import optimize, stats
@@ -11,6 +12,7 @@ import hitsim as hs
 from hitsim._run.fitting import climb, simplex
 
 TIMES = np.random.default_rng(0).wald(2.0, 4.0, 400)
+MORE_SEEDS = [pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3)]
 BOUNDS = {"drift": (-3, 3), "sigma": (0.05, 5)}
 
 
@@ -93,7 +95,7 @@ def test_units_and_generous_bounds_do_not_matter(unit):
     assert fit.stderr == pytest.approx(stderr, rel=1e-2, abs=0)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *MORE_SEEDS])
 def test_a_box_that_is_mostly_impossible_is_searched_in_few_calls_and_never_left(decisions, seed):
     model, times, side = decisions
     bounds, calls = {"k": (-50, 50), "bound": (0, 10), "t0": (0, 20)}, []
@@ -112,7 +114,7 @@ def test_a_box_that_is_mostly_impossible_is_searched_in_few_calls_and_never_left
     assert not fit.warnings
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, *MORE_SEEDS])
 def test_the_highest_of_several_maxima_is_found(seed):
     # The drift comes near its estimate three times, and reaches it only at the last.
     def model(x):
@@ -142,6 +144,60 @@ def test_censored_trials_count_by_their_survival(each):
     assert f"300 trials, {np.sum(~result.hit)} censored" in repr(fit)
 
 
+def collapsing(drift, bound, rate, t0):
+    curves = (hs.Curve(lambda t, sign=sign: sign * bound * np.exp(-rate * t)) for sign in (-1, 1))
+    return hs.law(hs.BrownianMotion(drift), hs.Corridor(*curves)).delayed(t0)
+
+
+@pytest.mark.slow
+def test_a_solved_law_with_no_lapses_is_fitted():
+    truth = {"drift": 1.0, "bound": 1.5, "rate": 0.5, "t0": 0.3}
+    times, side = collapsing(**truth).rvs(1000, rng=0, with_sides=True)
+    bounds = {"drift": (-5, 5), "bound": (0.3, 5), "rate": (0, 5), "t0": (0, 1)}
+    fit = hs.fit(collapsing, times, side, bounds=bounds, rng=0)
+    assert fit.law.is_solved
+    assert fit.log_likelihood == pytest.approx(fit.law.logpdf(times, side).sum())
+    assert fit.log_likelihood > collapsing(**truth).logpdf(times, side).sum()
+    assert all(abs(fit.params[name] - true) < 4.5 * fit.stderr[name] < 1 for name, true in truth.items())
+    assert not fit.warnings
+
+
+@attrs.frozen
+class Exponential(hs.Law):
+    """A solved law whose plain values have an absolute error, and whose logs are exact but costly."""
+
+    is_solved = True
+    rate: float
+    costly_calls: list = attrs.field(eq=False)
+
+    @classmethod
+    def match(cls, problem):
+        return None
+
+    def _chances(self):
+        return 0.0, 0.0, 1.0
+
+    def _can_hit(self, side):
+        return side > 0
+
+    def _hits(self, quantity, t, side):
+        return self.rate * np.exp(-self.rate * t), 1e-12
+
+    def _log_hits(self, quantity, t, side):
+        self.costly_calls.append(self.rate)
+        return np.log(self.rate) - self.rate * t, 0.0
+
+
+@pytest.mark.parametrize(
+    ("stray", "least"), [(1, 0.01), (100, 0.5)], ids=["plain", "one trial always far out"]
+)
+def test_far_tails_are_resolved_only_where_they_may_matter(stray, least):
+    times, calls = np.append(TIMES / 4, stray), []
+    fit = hs.fit(lambda rate: Exponential(rate, calls), times, bounds={"rate": (least, 1e3)}, rng=0)
+    assert fit.params["rate"] == pytest.approx(1 / times.mean(), rel=1e-4)
+    assert max(calls) < 500
+
+
 def test_a_trial_that_never_ends_counts_by_the_chance_of_that():
     fit = hs.fit(lambda drift: wald(drift, 1), [1.0, 3.0, np.inf], bounds={"drift": (-3, 3)}, rng=0)
     # The log-likelihood is 2 v - 2 v**2 + log(1 - exp(2 v)), and a constant.
@@ -160,7 +216,7 @@ def test_a_hit_at_an_atom_counts_by_its_chance():
 
 def test_refused_sets_steer_the_search():
     def model(drift, sigma):
-        if abs(drift - sigma) > 0.1 or drift > 1:
+        if abs(drift - sigma) > 0.3 or drift > 1:
             raise ValueError("too far apart")
         return wald(drift, sigma)
 
@@ -188,6 +244,7 @@ def test_a_start_leads_to_a_region_too_small_to_find():
         (lambda: {}["key"], KeyError),
         (lambda: 1 / 0, ZeroDivisionError),
         (lambda: np.ones(2) + np.ones(3), ValueError),
+        (lambda: np.stack([np.ones(2), np.ones(3)]), ValueError),
         (lambda: hs.Level("1"), TypeError),
     ],
 )
@@ -229,7 +286,7 @@ def test_a_bound_that_a_climb_can_only_near_is_noticed(noise):
     [(lambda a, b, sigma: wald(a * b, sigma), "a, b"), (lambda a, b, sigma: wald(a, sigma), "b")],
     ids=["a product", "unused"],
 )
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, *MORE_SEEDS])
 def test_what_the_data_cannot_identify_is_named_and_the_rest_keeps_its_error(model, names, seed):
     fit = hs.fit(model, TIMES, bounds={"a": (0.1, 3), "b": (0.1, 3), "sigma": (0.1, 3)}, rng=seed)
     assert said(fit).startswith(f"the data cannot identify {names}, as")

@@ -103,12 +103,15 @@ class Likelihood:
 
 
 def _is_deliberate(error: ValueError) -> bool:
-    """Whether a `raise` statement made the error. If an operation failed, as on shapes, it is a bug."""
+    """Whether some code chose to `raise` the error. If an operation on arrays failed, it is a bug."""
     entry = error.__traceback__
     assert entry is not None
     while entry.tb_next:
         entry = entry.tb_next
-    return dis.opname[entry.tb_frame.f_code.co_code[entry.tb_lasti]] == "RAISE_VARARGS"
+    frame = entry.tb_frame
+    if frame.f_globals.get("__name__", "").startswith(("numpy.", "pandas.")):
+        return isinstance(error, np.linalg.LinAlgError)
+    return dis.opname[frame.f_code.co_code[entry.tb_lasti]] == "RAISE_VARARGS"
 
 
 def _complaint(law: object, trials: Trials) -> Exception | None:

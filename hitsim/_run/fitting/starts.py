@@ -8,6 +8,7 @@ from itertools import chain
 import attrs
 import numpy as np
 
+from hitsim._contract.errors import UnsupportedError
 from hitsim._contract.parameters import Array
 from hitsim._run.fitting.likelihood import Likelihood, Point
 
@@ -93,7 +94,8 @@ def _impossible(likelihood: Likelihood, points: list[Point]) -> ValueError:
     nearest = points[0]
     where = likelihood.box.show(nearest.x)
     if nearest.refusal is not None:
-        error = ValueError(
+        kind = UnsupportedError if isinstance(nearest.refusal, UnsupportedError) else ValueError
+        error = kind(
             f"all {len(points):,} parameter sets tried within bounds were refused: mend the model or the "
             f"bounds. At {where} the reason was: {nearest.refusal}"
         )
