@@ -89,9 +89,9 @@ class Likelihood:
         if complaint:
             raise complaint
         faults = logs.size - int(np.isfinite(logs).sum())
-        return Point(
-            x, logs, -np.inf if faults else float(logs.sum()), faults, bool(faults and np.isinf(logs).any())
-        )
+        if faults:
+            return Point(x, logs, -np.inf, faults, impossible=bool(np.isinf(logs).any()))
+        return Point(x, logs, float(logs.sum()), 0, impossible=False)
 
     def _logs_of(self, law: Law, to_beat: float) -> Array:
         if law.is_solved and to_beat > -np.inf:

@@ -49,7 +49,12 @@ class Starts:
 
     def failure(self) -> ValueError:
         """Why there is no possible point."""
-        return _impossible(self.likelihood, self.points)
+        # A point with no fault when rough has shown one since, so it is taken exactly.
+        nearest = [
+            self.likelihood.at(point.x, np.inf if point.faults else -np.inf)
+            for point in self.points[:_ENOUGH]
+        ]
+        return _impossible(self.likelihood, _ranked(nearest), len(self.points))
 
 
 def _visit(likelihood: Likelihood, xs: Iterable[Array]) -> list[Point]:
@@ -90,20 +95,18 @@ def _with_enough_possible(
     return points
 
 
-def _impossible(likelihood: Likelihood, points: list[Point]) -> ValueError:
+def _impossible(likelihood: Likelihood, points: list[Point], tried: int) -> ValueError:
     nearest = points[0]
     where = likelihood.box.show(nearest.x)
     if nearest.refusal is not None:
         kind = UnsupportedError if isinstance(nearest.refusal, UnsupportedError) else ValueError
         error = kind(
-            f"all {len(points):,} parameter sets tried within bounds were refused: mend the model or the "
+            f"all {tried:,} parameter sets tried within bounds were refused: mend the model or the "
             f"bounds. At {where} the reason was: {nearest.refusal}"
         )
         error.__cause__ = nearest.refusal
         return error
-    logs = np.array(
-        [likelihood.at(point.x, np.inf).logs for point in points[:_ENOUGH] if point.refusal is None]
-    )
+    logs = np.array([point.logs for point in points if point.refusal is None])
     failed = ~np.isfinite(logs)
     trial = int(np.argmax(failed.sum(axis=0) * failed[0]))
     fault = "is too unlikely for the law to resolve" if np.isnan(logs[0, trial]) else "is impossible"
