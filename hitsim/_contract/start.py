@@ -183,8 +183,8 @@ def _check_round_trip(coordinate: Coordinate) -> None:
             f"{type(coordinate.process).__name__}.from_canonical must give one number for each walker"
         )
     inside = (beside > coordinate.low) & (beside < coordinate.high)
-    beside = np.where(inside, beside, x0)
-    for x in (x0, beside[()]):
+    other: Values = np.where(inside, beside, x0)
+    for x in (x0, other[()]):
         y = coordinate.inside(x)
         back = coordinate.outside(y)
         resolution = abs(coordinate.outside(y + MAP_ERROR * (NEARBY + abs(y))) - back)
