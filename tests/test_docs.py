@@ -3,23 +3,16 @@
 import re
 import runpy
 import shlex
-from pathlib import Path
 
 import matplotlib
 import pytest
 
 import api_reference
+from figures import PAGES, ROOT, blocks
 from hitsim import _cli, _registry
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)
@@ -41,15 +34,25 @@ def test_an_example_runs(script, capsys):
     assert "+/-" in printed and "nan" not in printed and "inf" not in printed
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
-        assert (page.parent / target).exists(), target
+    prose = re.sub(r"```.*?```|`[^`\n]*`", "code", page.read_text(encoding="utf-8"), flags=re.S)
+    for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w-]", "", each.lower().replace(" ", "-")) for each in titles], (
+                anchor
+            )
 
 
-def test_the_readme_lists_every_page():
+def test_every_page_is_listed():
     readme = PAGES[0].read_text(encoding="utf-8")
-    assert not [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme]
+    methods = (ROOT / "docs/method.md").read_text(encoding="utf-8")
+    for page in PAGES[1:]:
+        place = page.relative_to(ROOT / "docs").as_posix()
+        assert f"({place})" in methods if place.startswith("methods/") else f"(docs/{place})" in readme, place
 
 
 def test_the_reference_is_what_the_docstrings_say():
