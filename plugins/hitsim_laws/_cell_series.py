@@ -1,6 +1,6 @@
-"""The backward equation u'' / 2 + b u' = s u across one cell, by Taylor's series or the WKB series.
+"""The backward equation u'' / 2 + b u' = s u across one cell, by one of three series.
 
-Both give the rows m, P, Q and T of a map. A solution that enters with r = u' / u leaves with
+All give the rows m, P, Q and T of a map. A solution that enters with r = u' / u leaves with
 P + T r / (1 + Q r), and its logarithm has grown by m + log(1 + Q r).
 """
 
@@ -18,6 +18,8 @@ _LEAST_TERMS, _MOST_TERMS = 12, 80
 """Taylor's series on a short cell ends between these orders."""
 _LAST_TERM = 5e-17
 """A term this small no longer changes a sum near 1."""
+_TILTED_TERMS = 36
+"""With a few e-folds in a cell, the tilted series has converged by this order."""
 _MOST_CORRECTIONS = 16
 _SETTLED, _USABLE = 1e-14, 1e-11
 """The WKB series is corrected until it changes by less than the first, and refused above the second."""
@@ -86,6 +88,30 @@ def taylor(field: Drift, s: Array, start: Array, length: Array) -> Array:
             length * value[1] * inverse,
             np.exp(log_determinant) * inverse**2,
         ]
+    )
+
+
+def tilted(field: Drift, s: Array, start: Array, length: Array) -> Array:
+    """The map across cells where a strong linear drift and a negative s all but cancel.
+
+    There u exp(integral of b) changes far more slowly than u. It solves v'' = (b**2 + b' + 2 s) v.
+    """
+    first, fall = field.at(start) * length, field.reversion * length * length
+    potential = first * first + 2 * s * length * length - fall, -2 * first * fall, fall * fall
+    # Two solutions in x = (y - start) / length: that for which u is flat at 0, and one that is 0 there.
+    ones, zeros = np.ones(len(s), complex), np.zeros((2, len(s)), complex)
+    terms = [zeros, zeros, np.array([ones, 0 * ones]), np.array([first * ones, ones])]
+    value, slope = terms[2] + terms[3], terms[3][0].copy()
+    for n in range(2, _TILTED_TERMS):
+        new = (potential[0] * terms[2] + potential[1] * terms[1] + potential[2] * terms[0]) / (n * (n - 1))
+        terms = [*terms[1:], new]
+        value += new
+        slope += n * new[0]
+    growth = np.log(value[0]) - field.integral(start, length)
+    growth += 2j * np.pi * (growth.imag < -1)
+    inverse = 1 / value[0]
+    return np.array(
+        [growth, (slope * inverse - first + fall) / length, length * value[1] * inverse, inverse**2]
     )
 
 

@@ -11,8 +11,10 @@ import numpy as np
 from scipy.special import log1p
 
 from hitsim import Array
-from hitsim_laws._cell_series import Drift, taylor, wkb
+from hitsim_laws._cell_series import Drift, taylor, tilted, wkb
 
+_SERIES = taylor, wkb, tilted
+_TAYLOR, _WKB, _TILTED, _SPLIT = range(4)
 _MOST_CELLS = 400_000
 """More cells than this at once are solved in parts, to bound the memory."""
 _MOST_HALVINGS = 500
@@ -20,6 +22,8 @@ _BLOCK = 1024
 """The cells that are solved at once, to stay in the cache."""
 _SHORT, _LONG = 4.0, 48.0
 """The most e-folds of a solution in a cell for Taylor's series, and the fewest for the WKB series."""
+_GENTLE = 3.0
+"""The most e-folds, or radians, of the tilted solution in a cell."""
 _CLEARANCE = 1.7
 """The WKB series converges if no singular point is within this many lengths of the cell's middle."""
 
@@ -33,7 +37,7 @@ def crossing(field: Drift, s: Array, start: Array, end: Array, length: Array) ->
     owner, turning = np.arange(len(s)), _turning_points(field, s)
     cells = np.array([start, end, length], dtype=float)
     levels: list[tuple[Array, Array, Array]] = []
-    short, long, count = [], [], 0
+    count = 0
     while len(owner):
         count += len(owner)
         if count > _MOST_CELLS or len(levels) > _MOST_HALVINGS:
@@ -41,31 +45,26 @@ def crossing(field: Drift, s: Array, start: Array, end: Array, length: Array) ->
                 return np.full((4, len(s)), np.nan + 0j)
             parts = np.array_split(np.arange(len(s)), min(len(s), 4))
             return np.hstack([crossing(field, s[i], start[i], end[i], length[i]) for i in parts])
-        is_short, is_long = _classify(field, s[owner], turning[:, owner], *cells)
-        split = ~(is_short | is_long)
-        short.append((owner[is_short], cells[:, is_short]))
-        long.append((owner[is_long], cells[:, is_long]))
-        levels.append((is_short, is_long, split))
-        owner = owner[split]
+        kinds = _classify(field, s[owner], turning[:, owner], *cells)
+        levels.append((kinds, owner, cells))
+        owner = owner[split := kinds == _SPLIT]
         if len(owner):
             owner, cells = np.concatenate([owner, owner]), _halves(field, *cells[:, split])
 
-    solved = []
-    for method, leaves in ((taylor, short), (wkb, long)):
-        values = s[np.concatenate([index for index, _ in leaves])]
-        first, _, size = np.concatenate([cell for _, cell in leaves], axis=1)
-        maps = np.empty((4, len(values)), complex)
-        for at in range(0, len(values), _BLOCK):
-            part = slice(at, at + _BLOCK)
-            maps[:, part] = method(field, values[part], first[part], size[part])
-        solved.append(np.split(maps, np.cumsum([len(index) for index, _ in leaves])[:-1], axis=1))
-    maps = np.empty((4, 0), complex)
-    for is_short, is_long, split in reversed(levels):
-        halves, maps = maps, np.empty((4, len(split)), complex)
-        maps[:, is_short], maps[:, is_long] = solved[0].pop(), solved[1].pop()
-        if middle := halves.shape[1] // 2:
-            maps[:, split] = _joined(halves[:, :middle], halves[:, middle:])
-    return maps
+    kinds, owner, (first, _, size) = (np.concatenate(each, axis=-1) for each in zip(*levels, strict=True))
+    maps = np.empty((4, count), complex)
+    for kind, series in enumerate(_SERIES):
+        index = np.flatnonzero(kinds == kind)
+        for at in range(0, len(index), _BLOCK):
+            part = index[at : at + _BLOCK]
+            maps[:, part] = series(field, s[owner[part]], first[part], size[part])
+    # From the finest level up, each cell that was split is the join of its halves in the next level.
+    for kinds, _, _ in reversed(levels):
+        after, count = count, count - len(kinds)
+        if halves := len(index := np.flatnonzero(kinds == _SPLIT)):
+            middle = after + halves
+            maps[:, count + index] = _joined(maps[:, after:middle], maps[:, middle : middle + halves])
+    return maps[:, : len(s)]
 
 
 def _turning_points(field: Drift, s: Array) -> Array:
@@ -80,10 +79,8 @@ def _turning_points(field: Drift, s: Array) -> Array:
     return np.array([larger / reversion, bend / larger])
 
 
-def _classify(
-    field: Drift, s: Array, turning: Array, start: Array, end: Array, length: Array
-) -> tuple[Array, Array]:
-    """Which cells are short, and which are long and smooth."""
+def _classify(field: Drift, s: Array, turning: Array, start: Array, end: Array, length: Array) -> Array:
+    """The series that suits each cell, or that it must be split."""
     middle = (start + end) / 2
     drift = field.at(middle)
     rate = np.sqrt(np.abs(drift**2 + 2 * s))
@@ -98,7 +95,11 @@ def _classify(
         near, centre = turning[:, long], np.abs(middle[long])
         clear = np.hypot(np.abs(near.real) - centre, near.imag).min(axis=0)
         long[long] = (np.minimum(clear, centre) if field.bend else clear) >= _CLEARANCE * length[long]
-    return short, long
+    kinds = np.where(short, _TAYLOR, np.where(long, _WKB, _SPLIT))
+    if not field.bend and np.any(opposed := (kinds == _SPLIT) & (-4 * s.real > drift**2)):
+        change = abs(field.reversion) * (1 + np.abs(drift) * length + abs(field.reversion) * length**2)
+        kinds[opposed & ((rate**2 + change) * length**2 <= _GENTLE**2)] = _TILTED
+    return kinds
 
 
 def _halves(field: Drift, start: Array, end: Array, length: Array) -> Array:

@@ -182,6 +182,22 @@ def test_walls_and_an_absorbing_zero_against_mpmath(process, wall, target, refle
     assert (law.mean() == inf) == (behind == -inf)
 
 
+def test_the_right_tail_under_a_strong_drift():
+    # The wall is so far behind that it plays no part.
+    law, t = hs.law(BrownianMotion(300.0), Corridor(Reflecting(-9.0), 1.0)), np.array([0.004, 0.01, 0.03])
+    assert_allclose(law.logpdf(t), hs.law(BrownianMotion(300.0), Level(1.0)).logpdf(t), rtol=1e-9)
+    law, scale = hs.law(OU(1, 0, 0.1, -1.5), Level(-1.0)), 10 * mp.sqrt(2)
+
+    def exact(s):
+        return mp.exp(62.5) * mp.pcfd(-s, 1.5 * scale) / mp.pcfd(-s, scale)
+
+    slope = law.logpdf(20.0) - law.logpdf(21.0)
+    with mp.workdps(30):
+        rate = mp.findroot(lambda x: 1 / exact(-x), (slope, slope * (1 + 1e-9)), verify=False)
+        weight = 1 / mp.diff(lambda s: 1 / exact(s), -rate)
+    assert_allclose(law.logpdf(20.0), float(mp.log(weight) - 20 * rate), rtol=1e-11)
+
+
 def test_a_wall_at_a_reflecting_zero_changes_nothing():
     process = CIR(0.5, 0.06, 0.5, 0.05)
     rising = cir_solutions(0.5, 0.06, 0.5, 0.7)[0]
