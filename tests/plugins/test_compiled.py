@@ -252,14 +252,18 @@ class Declared(hs.Barrier):
         return self.inner.slopes(t, gap)
 
 
-SPIKE = hs.PiecewiseLinear([1.0301, 1.0302, 1.0303], [30.0, 0.0, 30.0])
+SPIKE = hs.PiecewiseLinear([1.0295, 1.03, 1.0305], [30.0, 0.0, 30.0])
 
 
 @pytest.mark.parametrize(
-    "spike", [SPIKE, Declared(SPIKE), hs.Curve(SPIKE.at, 3.1e5)], ids=["table", "own", "curve"]
+    "spike", [SPIKE, Declared(SPIKE), hs.Curve(SPIKE.at, 6.1e4)], ids=["table", "own", "curve"]
 )
 def test_a_spike_that_is_declared_is_not_missed(spike):
     assert_mean(walk(hs.BrownianMotion(), spike, 10_000, horizon=1.031).hit, 0.5, slack=1e-3)
+
+
+def test_the_same_spike_is_missed_if_nothing_declares_it():
+    assert not walk(hs.BrownianMotion(), hs.Curve(SPIKE.at), 1_000, horizon=1.031).hit.any()
 
 
 def test_the_errors_of_a_curve():

@@ -21,6 +21,8 @@ ERRORS, ROUNDING = 100, 1e-10
 """A probe may be off by so many times its piece's estimated error, plus this share of the largest value."""
 NODES = 10
 """A piece that needs so few probes has had them, as the samples that it was fitted to."""
+BATCH = 4096
+"""The probes taken at once, so that their polynomials stay in the cache."""
 CORNERS = 32
 """The most changes of its declared slopes that a barrier may have in one piece."""
 
@@ -58,19 +60,21 @@ class Audit:
         piece = np.repeat(np.arange(len(counts)), counts)
         shares = (np.arange(len(piece)) - (np.cumsum(counts) - counts)[piece] + 0.5) / counts[piece]
         times = left[piece] + shares * (right - left)[piece]
-        fault = self._first_fault(np.append(times, corners[corners < edges[first + len(counts)]]))
+        fault = self._first_fault(np.sort(np.append(times, corners[corners < edges[first + len(counts)]])))
         return (first + len(counts), True) if fault is None else (fault, False)
 
     def _first_fault(self, times: Array) -> int | None:
-        """The first piece that is wrong at one of these times."""
-        if not len(times):
-            return None
-        pieces, values = self.pieces, self.function(times)
-        number = np.searchsorted(pieces.edges[1:-1], times, side="right")
+        """The first piece that is wrong at one of these times, which are in order."""
+        pieces = self.pieces
         sizes = np.maximum.accumulate(np.abs(pieces.coefficients[:2]).sum(axis=0))
         allowed = ERRORS * pieces.error + ROUNDING * sizes
-        wrong = ~(np.abs(values - pieces.at(times)) <= allowed[number])
-        return int(number[wrong].min()) if wrong.any() else None
+        for start in range(0, len(times), BATCH):
+            batch = times[start : start + BATCH]
+            number = np.searchsorted(pieces.edges[1:-1], batch, side="right")
+            wrong = ~(np.abs(self.function(batch) - pieces.at(batch)) <= allowed[number])
+            if wrong.any():
+                return int(number[wrong][0])
+        return None
 
     def _declared(self, left: Array, right: Array, size: Array) -> tuple[Array, Array]:
         """The range of the declared slopes on each piece, and the times within them at which those change."""
