@@ -111,7 +111,7 @@ class Curve(Barrier):
             low, high, until = probe(Sampler(self.func), np.array([t], dtype=np.float64), WIDEST * t)[:, 0]
             return Slopes(low, high, until, bounds=self.bounds)
         latest = float(np.max(t, initial=0.0))
-        survey = self._examined(latest)
+        survey = self._examined(latest, recheck=latest == 0 or np.ndim(t) == 0)
         if self._declared:
             return self._within_max_slope(self._trusted_until(survey, t))
         if walking and latest >= survey.limit:
@@ -141,9 +141,10 @@ class Curve(Barrier):
         bound = np.inf if self._outruns_noise.value and not walking else NEVER_CONSTANT
         return Slopes(-bound, bound, TINY, bounds=self.bounds)
 
-    def _examined(self, latest: float) -> Survey:
+    def _examined(self, latest: float, recheck: bool) -> Survey:
+        """The survey up to `latest`. At the start of a walk, `recheck` that the function is the same."""
         survey = self._survey.value
-        if survey is None or (latest == 0 and survey.is_stale()):
+        if survey is None or (recheck and survey.is_stale()):
             survey = Survey.of(self.func)
         self._survey.value = survey = survey.extended(latest)
         return survey
@@ -180,10 +181,8 @@ class Curve(Barrier):
         assert self.bounds is not None
         low, high = self.bounds
         slack = FORGIVEN * (high - low if high - low < np.inf else min(abs(low), abs(high)))
-        outside = (values < low - slack - ROUNDING * abs(low)) | (
-            values > high + slack + ROUNDING * abs(high)
-        )
-        if outside.any():
+        low, high = low - slack - ROUNDING * abs(low), high + slack + ROUNDING * abs(high)
+        if (outside := (values < low) | (values > high)).any():
             time, value = np.extract(outside, t)[0], np.extract(outside, values)[0]
             raise ValueError(
                 f"Curve left its bounds {self.bounds}: it is {value:.9g} at time {time:g}. "
