@@ -140,7 +140,7 @@ def main(count=40, seed=0):
         print(f"{family.__name__:14} {mean:+.3%} +- {error:.3%}  {steps:6.0f} steps", flush=True)
         worst = max(worst, abs(mean))
     print(f"largest bias {worst:.3%}; promised {PROMISED:.1%}")
-    return worst > PROMISED
+    return bool(worst > PROMISED)
 
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ def window(t, start=0.25, end=0.3):
     return np.where((t > start) & (t < end), 90, 1)
 
 
-@pytest.mark.parametrize("unit", [1e-9, 1.0, 1e9])
+@pytest.mark.parametrize("unit", [pytest.param(1e-9, marks=pytest.mark.slow), 1.0, 1e9])
 def test_a_curve_with_no_slope_given_at_any_scale_of_time(unit):
     process = hs.BrownianMotion(0, unit**-0.5)
     result = walk(process, hs.Curve(lambda t: daniels(t / unit)), 200_000, horizon=5 * unit)

@@ -129,6 +129,7 @@ def test_an_inner_shape_is_checked():
         check_boundary(Annulus(2.02), hs.BrownianMotionND([2.0, 0.0]), size=500)
 
 
+@pytest.mark.slow
 def test_the_strategy_and_the_drift_pass_the_public_checks():
     check_strategy(ShapeExit(), size=1_000)
     check_process(hs.BrownianMotionND([0.0, 0.1], 0.7, [1.0, -2.0]), size=1_000)

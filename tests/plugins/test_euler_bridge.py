@@ -1,3 +1,5 @@
+from functools import partial
+
 import attrs
 import numpy as np
 import pytest
@@ -7,6 +9,8 @@ import backward
 import hitsim as hs
 from benchmarks import euler_bias
 from exact import assert_mean, ou_solutions, transforms
+
+walk = partial(hs.sample, strategy="euler-bridge")
 
 
 def test_first_order():
@@ -30,7 +34,7 @@ def test_first_order():
     ids=["double well", "periodic input", "varying noise"],
 )
 def test_the_default_step_has_a_small_bias(drift, noise):
-    result = hs.sample(hs.Diffusion(drift, noise, 0.1), hs.Corridor(-0.5, 0.5), 15_000, rng=0, horizon=0.15)
+    result = walk(hs.Diffusion(drift, noise, 0.1), hs.Corridor(-0.5, 0.5), 15_000, rng=0, horizon=0.15)
     mean, _, upper = backward.solve(drift, noise, 0.1, lambda t: -0.5, lambda t: 0.5, 0.15)
     assert (result.strategy, result.exact) == ("euler-bridge", False)
     assert_mean(np.minimum(result.times, 0.15), mean, slack=0.005 * mean)
@@ -52,12 +56,15 @@ def test_a_fixed_step_that_cannot_finish_is_refused(process, dt):
 def test_a_pulse_is_not_stepped_over():
     pulsed = hs.Diffusion(lambda t, x: 10.0 * ((t > 1) & (t < 1.1)), lambda t, x: 0.1, 0)
     table = hs.PiecewiseLinear([1, 1.1], [1.0, 0.0])
-    result = hs.sample(pulsed, hs.Level(1), 3_000, rng=0, horizon=2)
-    assert_mean(result.hit, hs.sample(hs.BrownianMotion(0, 0.1), table, 1e6, rng=1, horizon=2).hit.mean())
+    result = walk(pulsed, hs.Level(1), 3_000, rng=0, horizon=2)
+    assert_mean(
+        result.hit,
+        hs.sample(hs.BrownianMotion(0, 0.1), table, 1e6, rng=1, horizon=2, strategy="tangent").hit.mean(),
+    )
 
 
 def test_no_noise_is_an_ordinary_differential_equation():
-    times = hs.sample(hs.Diffusion(lambda t, x: 2 - x, lambda t, x: 0, 0), hs.Level(1), 3, rng=0).times
+    times = walk(hs.Diffusion(lambda t, x: 2 - x, lambda t, x: 0, 0), hs.Level(1), 3, rng=0).times
     assert times == pytest.approx(np.log(2), rel=0.005)
 
 
@@ -135,8 +142,8 @@ def reflected_mean(process, wall, level):
         (hs.BrownianMotion(0.5, x0=0.2), 0.0, 1.0, 10.0),
         (hs.Diffusion(lambda t, x: -x, lambda t, x: 1 + x / 2, 1.0), 1.0, 0.3, None),
         (hs.CIR(1.0, 2.0, 1.0, 0.6), 0.5, 1.0, 0.004),
-        (hs.CEV(0.0, 1.0, 0.75, 1.0), 1.0, 1.5, 0.002),
-        (hs.CEV(0.0, 1.0, 1.5, 1.0), 0.8, 1.5, 0.003),
+        pytest.param(hs.CEV(0.0, 1.0, 0.75, 1.0), 1.0, 1.5, 0.002, marks=pytest.mark.slow),
+        pytest.param(hs.CEV(0.0, 1.0, 1.5, 1.0), 0.8, 1.5, 0.003, marks=pytest.mark.slow),
     ],
     ids=["a long fixed step", "a start on a ceiling", "CIR", "negative dimension", "falling coordinate"],
 )
@@ -148,6 +155,7 @@ def test_a_reflecting_wall(process, wall, level, dt):
     assert np.all(result.positions == level)
 
 
+@pytest.mark.slow
 def test_a_wall_on_a_zero_that_reflects_changes_nothing():
     corridor = hs.Corridor(hs.Reflecting(0), 1)
     result = hs.sample(hs.Bessel(1.5, 0.5), corridor, 5_000, rng=0, strategy="euler-bridge")
