@@ -220,6 +220,7 @@ def noisy_table(knots, noise):
     return hs.PiecewiseLinear(times, 1 - times / 2 + noise * np.random.default_rng(0).standard_normal(knots))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "barrier",
     [

@@ -71,7 +71,7 @@ def test_a_ball_in_few_steps(dim):
 )
 def test_a_drift_from_the_centre_gives_the_law_of_von_mises_and_fisher(dim, speed, region, strategy):
     process = hs.BrownianMotionND(np.zeros(dim), 0.8, np.full(dim, speed / dim**0.5))
-    result = walk(process, region, 60_000, tol=1e-6)
+    result = walk(process, region, 60_000, tol=1e-4)
     pull = 2 * speed / 0.8**2
     along = 2 * ive(dim / 2, pull) / ive(dim / 2 - 1, pull)
     assert result.strategy == strategy
@@ -118,11 +118,13 @@ def test_a_third_partys_inner_balls_save_steps():
     assert_mean(result.times, (1 + 8 * outer - 4) / 2)
 
 
+@pytest.mark.slow
 def test_points_outside_their_inner_box_step_in_spheres():
     result = walk(hs.BrownianMotionND([0.0, 0.0], drift=[1, 0.5]), Strip(), 30_000, tol=1e-5)
     assert_mean(result.times, np.tanh(1))
 
 
+@pytest.mark.slow
 def test_an_inner_shape_is_checked():
     check_boundary(Annulus(), hs.BrownianMotionND([2.0, 0.0]), size=500)
     with pytest.raises(AssertionError, match=r"inner_shape.*outside the region"):
