@@ -3,8 +3,8 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-import hitsim_laws  # By its name, as its laws of regions import the domains, whose steps import this package.
 from hitsim import Array, Block, BlockStrategy, Problem, Status, Wall, pick
+from hitsim_laws import Lines
 from hitsim_one_shot._exit import corridor_exit
 from hitsim_one_shot._killed import killed_move
 
@@ -21,7 +21,7 @@ class OneShot(BlockStrategy):
     single_step = True
 
     def refusal(self, problem: Problem) -> str | None:
-        if not hitsim_laws.Lines.describes(problem):
+        if not Lines.describes(problem):
             return "it needs a Brownian motion with no reversion, and barriers that are straight for it"
         return None
 
@@ -29,7 +29,7 @@ class OneShot(BlockStrategy):
         return 35.0
 
     def fill(self, rng: np.random.Generator, problem: Problem, block: Block) -> None:
-        lines = hitsim_laws.Lines.of(problem)
+        lines = Lines.of(problem)
         assert lines is not None
         times, above = corridor_exit(rng, *_walls(lines, len(block.times)))
         missed = (times > np.minimum(problem.horizon, np.finfo(float).max)).nonzero()[0]
@@ -52,7 +52,7 @@ class OneShot(BlockStrategy):
             block.positions[censored] = _survivors(rng, problem, lines, censored)
 
 
-def _walls(lines: hitsim_laws.Lines, count: int) -> tuple[Wall, Wall]:
+def _walls(lines: Lines, count: int) -> tuple[Wall, Wall]:
     """The lines, as a motion with no drift sees them."""
     return (
         Wall(np.broadcast_to(lines.below, count), lines.lower_slope - lines.drift),
@@ -60,10 +60,10 @@ def _walls(lines: hitsim_laws.Lines, count: int) -> tuple[Wall, Wall]:
     )
 
 
-def _survivors(rng: np.random.Generator, problem: Problem, lines: hitsim_laws.Lines, index: Array) -> Array:
+def _survivors(rng: np.random.Generator, problem: Problem, lines: Lines, index: Array) -> Array:
     """The positions at the horizon of the samples `index`, given that they have not hit."""
     process, horizon = pick(problem.process, index), pick(problem.horizon, index)
-    lines = hitsim_laws.Lines(*(pick(each, index) for each in attrs.astuple(lines, recurse=False)))
+    lines = Lines(*(pick(each, index) for each in attrs.astuple(lines, recurse=False)))
     moves = killed_move(rng, *_walls(lines, len(index)), horizon) + lines.drift * horizon
     moved = process.from_canonical(process.to_canonical(process.x0) + problem.orientation * moves)
     return np.where(moves == 0, process.x0, moved)
