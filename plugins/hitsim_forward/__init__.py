@@ -3,7 +3,7 @@
 import hitsim
 from hitsim_forward._law import ForwardEquation
 
-__all__ = ["ForwardEquation"]
+__all__: list[str] = []
 
 
 @hitsim.hookimpl

@@ -84,11 +84,11 @@ class Density(NamedTuple):
     def deviation(self) -> float:
         return float(self.means_and_deviations(self.edges[:, None], self.coefficients[0, :, None])[1][0])
 
-    def mass_near(self, points: list[float], distance: float) -> float:
-        """Roughly the mass within `distance` of the `points`."""
+    def masses_near(self, points: list[float], distance: float) -> Array:
+        """Roughly the mass within `distance` of each of the `points`."""
         near = np.array(points)[:, None]
         overlaps = np.minimum(self.edges[1:], near + distance) - np.maximum(self.edges[:-1], near - distance)
-        return float((np.maximum(overlaps, 0.0) * np.abs(self.masses) / self.widths).sum())
+        return np.maximum(overlaps, 0.0) @ (np.abs(self.masses) / self.widths)
 
     def locate(self, y: Array) -> Array:
         """The element that holds each `y`."""
@@ -134,13 +134,13 @@ class Density(NamedTuple):
         )
         return lower, upper
 
-    def mapped(self, function: Callable[[Array], Array], ends: tuple[End, End]) -> Density:
+    def mapped(self, function: Callable[[Array], Array]) -> Density:
         """The density of `function` of the position, which must rise. Each element keeps its moments."""
         nodes = self.by_element(lambda e: e.nodes)
         masses = (self.coefficients[:, :, None] @ self.by_element(lambda e: e.analysis.T * e.weights))[
             :, :, 0
         ]
-        new = Density(function(self.edges), self.coefficients, ends)
+        new = self._replace(edges=function(self.edges))
         points = function(self.edges[:-1, None] + self.widths[:, None] * nodes)
         return new._holding(masses, (points - new.edges[:-1, None]) / new.widths[:, None])
 

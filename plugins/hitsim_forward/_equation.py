@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,7 @@ from hitsim_forward._own_space import OwnSpace
 from hitsim_forward._polynomials import End, Kind
 from hitsim_forward._space import CanonicalSpace, Space
 from hitsim_forward._survey import guarded
-from hitsim_forward._timeline import Signal
+from hitsim_forward._timeline import AT_ONCE, Signal
 
 SIDES = 0, 1
 """The lower and the upper side. `edges[-side]` is the end of a mesh on that side."""
@@ -120,8 +121,35 @@ class Equation:
 
     def is_constant(self, begin: float, end: float) -> bool:
         """Whether nothing changes between these times."""
-        signals = [*self.motions[0], *self.motions[1], *filter(None, [self.forcing])]
+        signals = self.moving_barriers + ([self.forcing] if self.forcing else [])
         return self.until == np.inf and all(signal.is_constant(begin, end) for signal in signals)
+
+    @property
+    def moving_barriers(self) -> list[Signal]:
+        return [each[0] for each in self.motions if each]
+
+    def leaves_a_layer(self, t: float) -> bool:
+        """Whether a barrier has a corner at `t`, or a coefficient a jump. A corner in that is too weak."""
+        before = np.nextafter(t, 0.0)
+        times = [signal.next_corner(before) for each in self.motions for signal in each]
+        return min([*times, self.forcing.next_jump(before) if self.forcing else np.inf]) <= t * AT_ONCE
+
+    def course(self, y: Array, begin: float, end: float) -> Callable[[Values], Array]:
+        """One function of time that varies with the barriers, and with the coefficients at `y`.
+
+        Each of them counts by how much it varies between the two times.
+        """
+
+        def parts(t: Values) -> Array:
+            rows = [guarded(each.function, t) for each in self.moving_barriers]
+            if self.forcing:
+                rows += self.space.sample(t, y[:, None] + 0 * t)
+            return np.concatenate([np.zeros((1, len(t))), *rows])
+
+        seen = parts(np.linspace(begin, end, 101))
+        sizes = np.maximum(np.ptp(seen, axis=1), 1e-3 * np.abs(seen).max(axis=1))
+        weights = np.sqrt(1 + np.arange(len(seen))) / np.where(sizes > 0, sizes, 1.0)
+        return lambda t: weights @ parts(t)
 
 
 def _blend(space: Space, y: Array, weights: Array, earliest: float, t: Array) -> Array:

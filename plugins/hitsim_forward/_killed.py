@@ -9,25 +9,27 @@ import numpy as np
 from hitsim import Array, UnsupportedError
 from hitsim_forward._density import Density
 from hitsim_forward._equation import SIDES, Equation
-from hitsim_forward._history import ROUNDING
-from hitsim_forward._polynomials import COARSE
-from hitsim_forward._solution import SETTLED, Solution
+from hitsim_forward._solution import Solution
+from hitsim_forward._table import SHARED_ERROR
+from hitsim_forward._tail import SETTLED
 
+CROSSING = 0.2
 OUTSIDE = 1e-13
 """The share of the survivors that their range may leave out on each side."""
-_SIGNS = np.array([-1.0, 1.0])
 
 
 class Survivors(NamedTuple):
     """The survivors at one time: `factor` times `density`, between `low` and `high` in x.
 
     Attributes:
+        bounds: On the errors of the density's coefficients.
         error: A further relative error.
         doubt: The mass that is not accounted for.
     """
 
     equation: Equation
     density: Density
+    bounds: Array
     factor: float
     error: float
     doubt: float
@@ -36,26 +38,28 @@ class Survivors(NamedTuple):
 
     @classmethod
     def of(cls, solution: Solution, t: float) -> Survivors:
-        march = solution.march
-        solution.reach(max(t, 2 * march.start.time), past_escape=True)
-        entries, tail, start = march.history.entries, solution.rest(), march.start
-        if not entries or (t > tail.time and (tail.doubt > 10 * SETTLED or tail.escaped)):
-            raise UnsupportedError(solution.obstacle)
-        (index,), (share,) = solution.table.locate(np.array([max(t, start.time)]))
-        equation, factor, error, doubt = entries[index].equation, 1.0, 0.0, solution.table.lost[index, 0]
+        solution.reach(t, past_escape=True)
+        march, table, tail = solution.march, solution.table, solution.tail
+        start, factor, error, folded = march.start, 1.0, 0.0, t
+        if t > tail.time:
+            if tail.escaped or not tail.is_known:
+                raise UnsupportedError(solution.reason)
+            (folded,), (elapsed,) = tail.fold(np.array([t]))
+            factor = float(np.exp(-tail.decay * elapsed)) * (march.density is not None)
+            error = float(tail.slip(elapsed)) + tail.ripple
+        (index,), (share,) = table.locate(np.array([max(folded, start.time)]))
+        entry = march.history.entries[index]
         if t < start.time:
-            density, error = (
-                start._replace(time=t).density(march.effort.cut, 1e-8),
+            density = start._replace(time=t).density(march.effort.cut, 1e-8)
+            bounds, error = (
+                density.tails[:, None] + 0 * density.coefficients[0],
                 start.error * np.sqrt(t / start.time),
             )
         else:
             # What is wrong with the start fades as the density spreads.
-            density, error = entries[index].density(share), start.error * start.time / t
-        if t > tail.time:
-            factor = np.exp(-tail.decay * (t - tail.time)) * (march.density is not None)
-            error, doubt = error + tail.decay_error * (t - tail.time), doubt * factor + tail.doubt
-        low, high = march.bounds(t, equation)
-        return cls(equation, density, float(factor), float(error), float(doubt), low, high)
+            (density, bounds), error = entry.density(share), error + start.error * start.time / t
+        doubt = table.lost[index, 0] * factor + tail.doubt * (t > tail.time)
+        return cls(entry.equation, density, bounds, factor, error, doubt, *march.bounds(t, entry.equation))
 
     def at(self, x: Array) -> tuple[Array, Array]:
         """The density and its error."""
@@ -64,12 +68,10 @@ class Survivors(NamedTuple):
         index = density.locate(y)
         shares = np.clip((y - edges[index]) / widths[index], 0.0, 1.0)
         basis = density.basis(index, shares, weighted=True) / widths[index, None]
-        fine, coarse = density.coefficients
-        values = np.einsum("ij,ij->i", fine[index], basis)
-        # The two polynomials cross, so the difference counts with a share of its largest size.
-        difference = (fine - coarse)[index] * basis
-        errors = np.abs(difference.sum(axis=1)) + 0.2 * np.abs(difference[:, : COARSE.nodes + 1]).sum(axis=1)
-        errors += (self.error + ROUNDING) * np.abs(values)
+        values, coarse = np.einsum("rij,ij->ri", density.coefficients[:, index], basis)
+        # The two resolutions cross in space and in time, so a share of their largest difference counts too.
+        errors = np.abs(values - coarse) + CROSSING * np.einsum("ij,ij->i", self.bounds[index], np.abs(basis))
+        errors += (self.error + SHARED_ERROR) * np.abs(values)
         on_mesh = (y >= edges[0]) & (y <= edges[-1])
         values, errors = np.where(on_mesh, np.maximum([values, errors], 0.0) * self.factor, 0.0)
         slope = space.slope(x)
@@ -92,7 +94,7 @@ class Survivors(NamedTuple):
 
 def trapped(solution: Solution, t: float) -> tuple[float, float]:
     """The chance of being stuck at an end of the state space, and that end."""
-    equation, tail = Survivors.of(solution, t).equation, solution.rest()
+    equation, tail = Survivors.of(solution, t).equation, solution.tail
     times = np.full(2, min(max(t, solution.march.start.time), tail.time))
     chances = solution.table.at("trapped", times, np.array(SIDES))[0]
     chances += tail.left[1] * -np.expm1(-tail.decay * max(t - tail.time, 0.0))

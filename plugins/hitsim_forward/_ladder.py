@@ -11,14 +11,19 @@ import numpy as np
 from hitsim import Array, Problem, UnsupportedError
 from hitsim_forward._backward import Backward
 from hitsim_forward._gauge import Effort
-from hitsim_forward._solution import INTERRUPTED, Solution
+from hitsim_forward._solution import Solution
 
-EFFORTS = (
-    Effort(time=2e-7, space=3e-6, rarity=1.0, slack=1e-8),
-    Effort(time=3e-8, space=1e-7, rarity=1e-4, slack=1e-12),
-    Effort(time=1e-8, space=3e-8, rarity=1e-17, slack=1e-17),
-    Effort(time=1e-7, space=3e-7, rarity=1e-50, slack=1e-50),
+USUAL = Effort(time=2e-7, space=3e-6, rarity=1.0, slack=1e-8)
+FINER = Effort(time=4e-8, space=1.5e-7, rarity=1e-3, slack=1e-10)
+PRECISE = USUAL, FINER, Effort(time=4e-9, space=1e-8, rarity=1e-3, slack=1e-11)
+"""The efforts for a value with an absolute bound."""
+DEEP = (
+    USUAL,
+    FINER,
+    Effort(2e-7, 1e-6, rarity=1e-17, slack=1e-9),
+    Effort(2e-6, 1e-5, rarity=1e-50, slack=1e-8),
 )
+"""The efforts for a value far in a tail."""
 
 Attempt = Callable[[Solution, Array], tuple[Array, Array]]
 """For some elements of a question: the rows of an answer, and each error over what is allowed."""
@@ -35,8 +40,8 @@ class Ladder:
     def __reduce__(self) -> tuple[Any, ...]:
         return Ladder, (self.problem,)
 
-    def solution(self, effort: Effort = EFFORTS[0]) -> Solution:
-        if effort not in self._solutions or self._solutions[effort].obstacle == INTERRUPTED:
+    def solution(self, effort: Effort = USUAL) -> Solution:
+        if effort not in self._solutions or self._solutions[effort].spoilt:
             self._solutions[effort] = Solution(self.problem, effort)
         return self._solutions[effort]
 
@@ -45,7 +50,7 @@ class Ladder:
         with self.lock:
             return self.solution().march.backward
 
-    def climb(self, attempt: Attempt, count: int = 1, rungs: int = len(EFFORTS)) -> Array:
+    def climb(self, attempt: Attempt, efforts: tuple[Effort, ...], count: int = 1) -> Array:
         """The best answer to each of `count` elements. One whose excess is NaN is not worth more effort.
 
         Raises:
@@ -55,8 +60,8 @@ class Ladder:
             solution = self.solution()
             best, excess = attempt(solution, np.arange(count))
             if np.isnan(excess).all():
-                raise UnsupportedError(solution.obstacle)
-            for effort in EFFORTS[1:rungs]:
+                raise UnsupportedError(solution.reason)
+            for effort in efforts[1:]:
                 if not len(index := np.flatnonzero(excess > 1)):
                     break
                 try:

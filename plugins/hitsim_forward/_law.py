@@ -10,16 +10,14 @@ import numpy as np
 from hitsim import Array, Law, Problem, UnsupportedError, Values
 from hitsim_forward import _outline
 from hitsim_forward._killed import Survivors, trapped
-from hitsim_forward._ladder import Ladder
+from hitsim_forward._ladder import DEEP, PRECISE, Ladder
 from hitsim_forward._moments import moments
-from hitsim_forward._solution import SETTLED, Solution
+from hitsim_forward._solution import Solution
 
 RELATIVE, ABSOLUTE, LOGARITHMIC = 1e-6, 1e-9, 1e-4
 """The bounds of a solved law."""
 FOR_INVERSION = 3e-8
-"""The absolute error of a cdf that `inversion` needs."""
-SHALLOW = 3
-"""The efforts that an absolute bound can need. The others only reach further into the tails."""
+"""The absolute error of a chance that `inversion` needs."""
 
 
 @attrs.frozen(eq=False, slots=False, repr=False)
@@ -53,10 +51,10 @@ class ForwardEquation(Law):
             values, errors, logs = self._estimate_on(solution, quantity, t, side, index, whole=False)
             values, errors = values * np.exp(logs), errors * np.exp(logs)
             allowed = np.maximum(RELATIVE * values, ABSOLUTE / t[index] if quantity == "pdf" else ABSOLUTE)
-            allowed = np.minimum(allowed, FOR_INVERSION) if quantity == "cdf" else allowed
+            allowed = np.minimum(allowed, FOR_INVERSION) if quantity in ("cdf", "survival") else allowed
             return np.array([values, errors]), _excess(solution, errors / allowed, t[index], quantity)
 
-        values, errors = self.ladder.climb(attempt, len(t), SHALLOW)
+        values, errors = self.ladder.climb(attempt, PRECISE, len(t))
         return values, errors
 
     def _log_hits(self, quantity: str, t: Array, side: Values) -> tuple[Array, Values]:
@@ -69,7 +67,7 @@ class ForwardEquation(Law):
         out = np.array([np.full(len(t), -np.inf), np.zeros(len(t))])
         if len(index := np.flatnonzero(~_outline.impossible(self.ladder.problem, quantity, t, side))):
             t, side = t[index], side[index] if np.ndim(side) else side
-            out[:, index] = self.ladder.climb(attempt, len(t))
+            out[:, index] = self.ladder.climb(attempt, DEEP, len(t))
         return out[0], out[1]
 
     def _estimate_on(
@@ -94,7 +92,7 @@ class ForwardEquation(Law):
 
         if (backward := self.ladder.backward) is not None:
             return np.append(*backward.chances())
-        return self.ladder.climb(attempt, rungs=SHALLOW)[:, 0]
+        return self.ladder.climb(attempt, PRECISE)[:, 0]
 
     def _log_chance(self, side: int) -> Values:
         if (backward := self.ladder.backward) is None:
@@ -125,7 +123,7 @@ class ForwardEquation(Law):
             values, errors = np.array(backward.moments(side))[:, :order]
             if np.all(errors <= RELATIVE):
                 return values
-        return self.ladder.climb(attempt, order)
+        return self.ladder.climb(attempt, DEEP, order)
 
     def _atoms(self, side: int) -> tuple[Array, Array]:
         last = _outline.last_jump(self.ladder.problem)
@@ -134,8 +132,8 @@ class ForwardEquation(Law):
         with self.ladder.lock:
             solution = self.ladder.solution()
             solution.reach(last)
-            if solution.march.time < last and solution.rest().doubt > 10 * SETTLED:
-                raise UnsupportedError(solution.obstacle)
+            if solution.march.time < last and solution.is_blocked:
+                raise UnsupportedError(solution.reason)
             times, chances = solution.table.atom_times, solution.table.atoms[:, 0, int(side > 0)]
         return times[chances > 0], chances[chances > 0]
 
@@ -161,9 +159,9 @@ class ForwardEquation(Law):
                 found[:2, here] = survivors.at(x[index[here]])
                 found[2, here] = np.ptp(survivors.extent())
             allowed = np.maximum(RELATIVE * found[0], ABSOLUTE / found[2])
-            return found[:2], found[1] / allowed
+            return found[:2], found[1] / np.minimum(allowed, FOR_INVERSION * (found[0] + 1 / found[2]))
 
-        values, errors = self.ladder.climb(attempt, len(t), SHALLOW)
+        values, errors = self.ladder.climb(attempt, PRECISE, len(t))
         return values, errors
 
     def _killed_range(self, t: Array) -> tuple[Values, Values]:
@@ -181,9 +179,10 @@ class ForwardEquation(Law):
 
 def _excess(solution: Solution, ratios: Array, t: Values = np.inf, quantity: str = "sf") -> Array:
     """The ratios of errors to their bounds; NaN where they miss for an obstacle, as more effort would too."""
-    blocked = solution.obstacle is not None and solution.rest().doubt > 10 * SETTLED
     beyond = (t > solution.march.time) | (quantity == "sf")
-    return np.where(blocked & beyond & ~(ratios <= 1), np.nan, np.where(np.isnan(ratios), np.inf, ratios))
+    return np.where(
+        solution.is_blocked & beyond & ~(ratios <= 1), np.nan, np.where(np.isnan(ratios), np.inf, ratios)
+    )
 
 
 def _by_time(t: Array) -> list[tuple[float, Array]]:

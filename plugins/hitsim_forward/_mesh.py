@@ -7,7 +7,7 @@ import numpy as np
 from hitsim import Array
 from hitsim_forward._density import Density
 from hitsim_forward._equation import OUTWARD, SIDES, Equation
-from hitsim_forward._gauge import AT_BARRIER, Gauge
+from hitsim_forward._gauge import AT_BARRIER, FINEST, Gauge
 from hitsim_forward._polynomials import FINE, End, Kind
 
 SPLIT, MERGE = 0.7, 0.25
@@ -18,6 +18,8 @@ LAYER = np.array([5.0, 18.0, 45.0])
 """The edges that resolve the layer in which a drift meets a barrier, in widths of that layer."""
 GRADING = 4.0
 """The ratio of neighbouring widths toward a point where the density is not smooth."""
+RECEDING = 300.0
+"""A barrier is left at once if the potential rises toward it as steeply as by this much across the mesh."""
 FEWEST = 2
 
 
@@ -60,36 +62,32 @@ def graded(density: Density, points: list[float], least: list[float]) -> Density
         for neighbour in (index - 1, index + 1):
             if 0 <= neighbour < len(edges):
                 reach = edges[neighbour] - edges[index]
-                count = np.log(abs(reach) / max(width, _finest(point, edges))) / np.log(GRADING)
-                cuts.append(edges[index] + reach * GRADING ** -np.arange(1.0, count + 1))
+                count = np.log(abs(reach) / max(width, FINEST * abs(point), 1e-30 * abs(reach))) / np.log(
+                    GRADING
+                )
+                cuts.append(edges[index] + reach * GRADING ** -np.arange(1.0, max(count, 0.0) + 1))
     added = np.concatenate([[], *cuts])
     return density.on(np.union1d(edges, added)) if len(added) else density
 
 
-def _finest(position: float | Array, edges: Array) -> Array:
-    """The least width of an element, which leaves its nodes distinct and bounds the work at a singularity."""
-    return np.maximum(1e-13 * np.abs(position), 1e-30 * (edges[-1] - edges[0]))
+def mended(density: Density, gauge: Gauge, equation: Equation, t: float, widening: float) -> Density:
+    """The density on a better mesh for a step that failed. A step that is far too long spoils any mesh."""
+    if gauge.is_coarse and (gauge.time < 1e3 or gauge.space.max() > 1e-3 * gauge.time):
+        density = density.on(np.union1d(density.edges, cuts(density, gauge)))
+    for side in np.flatnonzero(gauge.leaky & (gauge.time < 30)):
+        density = widened(density, side, equation, t, widening)
+    return density
 
 
-def splittable(density: Density, limits: list[float]) -> Array:
-    edges, widths = density.edges, density.widths
-    able = widths > GRADING * _finest(edges[1:], edges)
-    for side in SIDES:
-        if edges[-side] == limits[side]:
-            # Coefficients lose their digits beside a limit that is not zero.
-            able[-side] &= widths[-side] > max(1e-7 * abs(limits[side]), 1e-12 * (edges[-1] - edges[0]))
-    return able
-
-
-def cuts(density: Density, gauge: Gauge, split: Array) -> Array:
-    """New edges within the elements that are to be `split`."""
-    edges, widths = density.edges, density.widths
+def cuts(density: Density, gauge: Gauge) -> Array:
+    """New edges within the elements that are to be split."""
+    edges, widths, split = density.edges, density.widths, (gauge.space > SPLIT) & gauge.splittable
     places = edges[:-1] + widths / 2
     for side, end in enumerate(density.ends):
         if end.kind is Kind.FREE or not split[-side]:
             continue
         layer = LAYER / gauge.peclet[side]
-        if not end.singular and 0 < layer[1] < widths[-side]:
+        if 0 < layer[1] < widths[-side]:
             # An unresolved layer spoils all elements, so it alone is mended.
             return edges[-side] - OUTWARD[side] * layer[layer < 0.6 * widths[-side]]
         tail = np.abs(density.coefficients[0, -side])
@@ -98,17 +96,21 @@ def cuts(density: Density, gauge: Gauge, split: Array) -> Array:
     return places[split]
 
 
-def trimmed(density: Density, gauge: Gauge, leaking: Array) -> Density:
-    """The density without the empty elements at its ends."""
+def trimmed(density: Density, gauge: Gauge, leaking: Array, margin: float) -> Density:
+    """The density without the empty elements at its ends, but for a `margin` beside the others."""
     edges, ends = density.edges, density.ends
     used = np.flatnonzero(gauge.traffic > EMPTY)
     if len(used) < FEWEST:
         return density
-    keep = [used[0], used[-1] + 1]
+    keep = [
+        max(int(np.searchsorted(edges, edges[used[0]] - 2 * margin, side="right")) - 1, 0),
+        min(int(np.searchsorted(edges, edges[used[-1] + 1] + 2 * margin)), len(edges) - 1),
+    ]
     for side in SIDES:
         # A mesh stays on a barrier until it is far, as it would soon have to return.
         far = abs(edges[keep[side]] - edges[-side]) > 0.35 * (edges[-1] - edges[0])
-        if (ends[side].kind is Kind.FREE or far) and not leaking[side]:
+        receding = gauge.traffic[-side] <= EMPTY and gauge.peclet[side] * np.ptp(edges) < -RECEDING
+        if (ends[side].kind is Kind.FREE or far or receding) and not leaking[side]:
             ends = with_end(ends, side, End(Kind.FREE))
         else:
             keep[side] = side * (len(edges) - 1)
@@ -130,6 +132,21 @@ def pinned(density: Density, kinks: Array) -> tuple[Density, Array]:
     return density.on(np.union1d(edges[~crowded], kinks)), kinks
 
 
+def swallowed_edges(density: Density, gauge: Gauge, side: int, keep: Array) -> Array:
+    """The indices of the edges that the element on a limit can take in. It alone has the limit's functions."""
+    count = len(density.edges) - 1
+    indices = np.arange(1, count - 1)[:: -OUTWARD[side]] + side
+    indices = indices[np.logical_and.accumulate(~keep[indices])]
+    room = np.cumsum(gauge.allowed[:: -OUTWARD[side]])
+    distances = np.abs(density.edges[indices] - density.edges[-side])
+    number = np.count_nonzero(distances < 0.1 * np.ptp(density.edges))
+    while (
+        number and density.on(np.delete(density.edges, indices[:number])).tails[-side] > MERGE * room[number]
+    ):
+        number //= 2
+    return indices[:number]
+
+
 def needless_edges(density: Density, gauge: Gauge, keep: Array) -> Array:
     """The indices of edges whose two elements would be resolved as one. `keep` marks edges that must stay."""
     widths, excess, allowed = density.widths, gauge.space, gauge.allowed
@@ -142,10 +159,9 @@ def needless_edges(density: Density, gauge: Gauge, keep: Array) -> Array:
         if end.kind is Kind.HIT:
             room[-side] = allowed[-side] + AT_BARRIER * allowed[1 - 3 * side]
     likely = (np.maximum(excess[:-1], excess[1:]) < MERGE) & (guess < MERGE * room) & ~keep[1:-1]
-    likely &= (
-        np.maximum(gauge.bumps[:-1] * (pairs / widths[:-1]) ** 4, gauge.bumps[1:] * (pairs / widths[1:]) ** 4)
-        < MERGE
-    )
+    growths = pairs / np.array([widths[:-1], widths[1:]])
+    bumps = (np.array([gauge.bumps[:-1], gauge.bumps[1:]]) * growths**4).max(axis=0)
+    likely &= bumps < MERGE
     chosen: list[int] = []
     for index in np.argsort(guess / room):
         if likely[index] and index not in chosen and index + 2 not in chosen:

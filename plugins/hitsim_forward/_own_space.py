@@ -71,5 +71,9 @@ class OwnSpace(Space):
         return kinks[(kinks > low) & (kinks < high)]
 
     def _profile(self, t: float, outward: int, distance: Array) -> Array:
-        drift, spread = self.sample(t, self.start + outward * distance)
+        y = self.start + outward * distance
+        drift, spread = self.sample(t, y)
+        for limit in self.limits:
+            # A pole of the drift would hide everything beside it.
+            drift = drift * (y - limit.position) if np.isfinite(limit.position) else drift
         return drift + spread

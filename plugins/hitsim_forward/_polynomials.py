@@ -54,12 +54,14 @@ class Radau(NamedTuple):
     """The Radau IIA rule.
 
     Attributes:
+        points: 0 and the nodes.
         integral, derivative: From the rates at the nodes to the changes since 0, and back.
         series: From the values at 0 and at the nodes to Chebyshev coefficients, padded as for `FINE`.
         backward: From the values at the nodes to that at 0.
     """
 
     nodes: Array
+    points: Array
     integral: Array
     derivative: Array
     series: Array
@@ -73,7 +75,9 @@ def radau(stages: int) -> Radau:
     derivative = _lagrange(points, nodes)[1][:, 1:]
     series = np.zeros((stages + 1, FINE.stages + 1))
     series[:, : stages + 1] = np.linalg.inv(chebyshev(points, stages + 1)).T
-    return Radau(nodes, np.linalg.inv(derivative), derivative, series, _lagrange(nodes, np.zeros(1))[0][0])
+    return Radau(
+        nodes, points, np.linalg.inv(derivative), derivative, series, _lagrange(nodes, np.zeros(1))[0][0]
+    )
 
 
 def _lagrange(knots: Array, x: Array) -> tuple[Array, Array]:

@@ -17,7 +17,7 @@ TIMES = 2.0 ** np.arange(-400, 200)
 """The start's time is chosen among these."""
 DISTANCES = 2.0 ** np.arange(-200, 100, 0.5)
 """The length over which a singular end is self-similar is chosen among these."""
-ERROR = 1e-11
+ERROR = 1e-12
 """What the start may contribute to the error of a later value."""
 SELF_SIMILAR = 1e-8
 """A start on an end is self-similar to well within `ERROR` for this share of the typical time."""

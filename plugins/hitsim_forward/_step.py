@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from hitsim_forward._space import Space
 SHARES = np.concatenate([radau(each.stages).nodes for each in RESOLUTIONS])
 """The nodes of both resolutions on a step's clock, which runs from 0 to 1."""
 PARTS = slice(FINE.stages), slice(FINE.stages, None)
+_NODES_BY_STAGE = np.concatenate([np.full(*each) for each in RESOLUTIONS])
 
 
 class Span(NamedTuple):
@@ -27,6 +29,7 @@ class Span(NamedTuple):
     first: float
     last: float
     end: float
+    to_break: bool = False
 
     @property
     def begin(self) -> float:
@@ -41,12 +44,9 @@ class Span(NamedTuple):
         return self.first * np.expm1(share * self.stride) if self.first else self.last * share**2
 
     def times(self, share: Array) -> Array:
-        """They stop short of the end, from which on a coefficient that jumps has its later value."""
-        return np.minimum(self.begin + self.elapsed(share), np.nextafter(self.end, 0.0))
-
-    def cut(self, share: float) -> Span:
-        last = self.first + float(self.elapsed(share))
-        return Span(self.origin, self.first, last, self.origin + last)
+        """They stop short of a break, from which on a coefficient that jumps has its later value."""
+        end = np.nextafter(self.end, 0.0) if self.to_break else self.end
+        return np.where(share < 1, np.minimum(self.begin + self.elapsed(share), end), end)
 
 
 class Frame(NamedTuple):
@@ -84,31 +84,42 @@ def solve(space: Space, density: Density, span: Span, frame: Frame) -> Step:
     """Raises LinAlgError if the equations are singular."""
     moves = frame.pulls.T @ frame.shifts
     stretches = (frame.pulls[:, 1:] - frame.pulls[:, :-1]).T @ frame.shifts
-    times, elapsed = span.times(SHARES), span.elapsed(SHARES)
+    times = span.times(SHARES)
+    # A fast barrier's speed keeps its digits only if the times are rounded as they were for its positions.
+    elapsed = times - span.begin if span.end - span.begin > 1e-9 * span.end else span.elapsed(SHARES)
     lefts, widths = density.edges[:-1, None] + moves[:-1], density.widths[:, None] + stretches
 
+    nodes = [density.by_element(attrgetter("nodes"), count=each.nodes)[:, None] for each in RESOLUTIONS]
+    places = [
+        lefts[:, part, None] + widths[:, part, None] * each for part, each in zip(PARTS, nodes, strict=True)
+    ]
+    coefficients = _coefficients(space, times, places)
+
     terms = []
-    for (stages, count), part in zip(RESOLUTIONS, PARTS, strict=True):
-        derivative = radau(stages).derivative
-        nodes = density.by_element(lambda element: element.nodes, count=count)[:, None]
-        y = lefts[:, part, None] + widths[:, part, None] * nodes
-        drift, spread = space.coefficients(times[part, None], y)
-        _require_usable(space, times[part], y, drift, spread)
+    for (stages, _), part, shares, (drift, spread) in zip(
+        RESOLUTIONS, PARTS, nodes, coefficients, strict=True
+    ):
         # Differences in place of derivatives let a mesh that follows the drift cancel it exactly.
+        derivative = radau(stages).derivative
         pace = derivative @ elapsed[part]
         speed = (moves[:-1, part] @ derivative.T)[..., None] + (stretches[:, part] @ derivative.T)[
             ..., None
-        ] * nodes
+        ] * shares
         terms.append(Terms(pace, widths[:, part, None], drift * pace[:, None] - speed, spread))
-    stages = [advance(density, resolution, each) for resolution, each in enumerate(terms)]
+    found = [advance(density, resolution, each) for resolution, each in enumerate(terms)]
     edges = density.edges + moves[:, -1]
     on_limit = [edges[-side] == limit.position for side, limit in enumerate(space.limits)]
-    return Step(span, density, frame, edges, terms, stages, on_limit)
+    return Step(span, density, frame, edges, terms, found, on_limit)
 
 
-def _require_usable(space: Space, times: Array, y: Array, drift: Array, spread: Array) -> None:
-    if spread.min() > 0 and np.isfinite(drift.sum() + spread.sum()):
-        return
-    index = np.unravel_index(np.argmin((spread > 0) & np.isfinite(drift + spread)), y.shape)
-    fault = "its noise vanishes" if spread[index] == 0 else "its coefficients are not finite"
-    raise UnsupportedError(f"{fault} at t = {times[index[1]]:g}, x = {space.outside(y[index]):g}")
+def _coefficients(space: Space, times: Array, places: list[Array]) -> list[Array]:
+    """The drift and half the variance at the nodes of each resolution, from one call to the process."""
+    y = np.concatenate([each.reshape(len(each), -1) for each in places], axis=1)
+    t = np.repeat(times, _NODES_BY_STAGE)
+    found = np.array(space.coefficients(t, y))
+    if not (found[1].min() > 0 and np.isfinite(found.sum())):
+        index = np.unravel_index(np.argmin((found[1] > 0) & np.isfinite(found.sum(axis=0))), y.shape)
+        fault = "its noise vanishes" if found[1][index] == 0 else "its coefficients are not finite"
+        raise UnsupportedError(f"{fault} at t = {t[index[1]]:g}, x = {space.outside(y[index]):g}")
+    fine, coarse = found[..., : FINE.stages * FINE.nodes], found[..., FINE.stages * FINE.nodes :]
+    return [fine.reshape(2, *places[0].shape), coarse.reshape(2, *places[1].shape)]

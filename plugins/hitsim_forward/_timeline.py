@@ -13,6 +13,8 @@ DEGREE = 8
 """The variation that matters is that which a polynomial below this degree misses, as a step would."""
 UNSEEN = 2e-5
 """A step may hold that much of such variation, relative to the scale, and rely on its own error estimate."""
+AT_ONCE = 1 + 1e-11
+"""Corners and jumps up to this multiple of a time are at that time, as they are found only so well."""
 
 
 class Signal:
