@@ -68,6 +68,10 @@ def _for_each_stage(check: Callable[[Any], None]) -> Callable[[Any], None]:
 
 def real_array(value: object, name: str) -> Array:
     """A read-only float64 copy of `value`, or an error that names the argument."""
+    if type(value) is float and not math.isnan(value):
+        number = np.array(value)
+        number.flags.writeable = False
+        return number
     complaint = f"{name} must be a real number or an array of real numbers"
     if isinstance(value, np.ndarray) and type(value) is not np.ndarray and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries: fill or drop them")
@@ -285,8 +289,11 @@ def schedules(obj: object) -> list[Stepwise]:
     """The schedules among the parameters of `obj`, at any depth."""
     if isinstance(obj, Stepwise):
         return [obj]
-    nested = (value for _, value, _ in _fields(obj) if isinstance(value, Parametrised))
-    return [each for value in nested for each in schedules(value)]
+    found = []
+    for _, value, _ in _fields(obj):
+        if isinstance(value, Parametrised):
+            found += schedules(value)
+    return found
 
 
 def merged_times(found: list[Stepwise]) -> Array:
@@ -309,7 +316,7 @@ def frozen(obj: T, t: Values, rows: Array | None = None) -> T:
             result = result if new is value else replaced(result, name, new)
         elif rows is not None and axes is not None and value.ndim > axes:
             result = replaced(result, name, value.take(rows, axis=0))
-    if hasattr(obj, "__attrs_post_init__") and schedules(obj):
+    if result is not obj and hasattr(obj, "__attrs_post_init__") and schedules(obj):
         result.__attrs_post_init__()  # type: ignore[attr-defined]
     return result
 

@@ -257,6 +257,8 @@ class Problem:
 
     def _part(self, index: Any, count: int) -> Problem:
         """The flat problem of the `count` samples at `index` of the flattened run."""
+        if self.shape == (count,) and self.shared and not np.ndim(self.horizon):
+            return self
         part = Problem(
             flat_take(self.process, self.shape, index),
             flat_take(self.boundary, self.shape, index),

@@ -56,7 +56,7 @@ def check_start(problem: Problem) -> None:
         )
     if problem.motion is not None:
         _check_range(problem, problem.motion, values)
-        _check_formulas(problem)
+    _check_formulas(problem)
 
 
 def check_later_stages(problem: Problem) -> None:
@@ -90,21 +90,20 @@ def _check_between(problem: Problem, barriers: tuple[Barrier, ...], values: list
 
 
 def _first_value(barrier: Barrier) -> Values:
-    name, value = type(barrier).__name__, barrier.at(np.float64(0.0))
+    value = barrier.at(np.float64(0.0))
     _check_declared(barrier, "at", value)
     if math.isnan(_size(value)):
         raise ValueError(f"{barrier!r} is NaN at time 0: it must be a number at every time")
-    if not isinstance(slopes := first_slopes(barrier), Slopes):
-        raise PluginError(f"{name}.slopes must return a hitsim.Slopes")
-    if slopes.min_slope is slopes.max_slope or every(slopes.min_slope == slopes.max_slope):
-        _check_straight(barrier, value, slopes)
     return value
 
 
-def _check_straight(barrier: Barrier, start: Values, slopes: Slopes) -> None:
+def _check_slopes(barrier: Barrier) -> None:
     """A barrier that says that it is straight for ever may never be looked at again, so look now."""
-    if not every(slopes.until == np.inf):
+    if not isinstance(slopes := first_slopes(barrier), Slopes):
+        raise PluginError(f"{type(barrier).__name__}.slopes must return a hitsim.Slopes")
+    if not (every(slopes.until == np.inf) and every(slopes.min_slope == slopes.max_slope)):
         return
+    start = barrier.at(np.float64(0.0))
     for t in LATER_TIMES:
         if (later := barrier.at(t)) is start and not some(slopes.min_slope):
             continue
@@ -165,33 +164,37 @@ def _check_range(problem: Problem, motion: Motion, values: list[Values]) -> None
 
 
 def _check_formulas(problem: Problem) -> None:
-    process, coordinate = problem.process, problem.coordinate
-    if problem.size > TRIED_SETS and not coordinate.shared:
-        tried = problem._part(np.linspace(0, problem.size - 1, TRIED_SETS).astype(int), TRIED_SETS)
-        coordinate = tried.coordinate
-    _check_round_trip(coordinate)
-    if not problem.constant and type(split_jumps(process)[0]).stretch is Process.stretch:
-        _check_monotone_noise(coordinate)
+    """Test what the classes say against what else they say, on some of their parameter sets."""
+    if problem.size > TRIED_SETS and not problem.shared:
+        problem = problem._part(np.arange(TRIED_SETS) * (problem.size // TRIED_SETS), TRIED_SETS)
+    for barrier in problem.boundary.barriers():
+        _check_slopes(barrier)
+    if problem.motion is not None:
+        _check_round_trip(problem.coordinate)
+        if type(split_jumps(problem.process)[0]).stretch is Process.stretch and not problem.constant:
+            _check_monotone_noise(problem.coordinate)
 
 
 def _check_round_trip(coordinate: Coordinate) -> None:
     x0 = coordinate.process.x0
     start = coordinate.inside(x0)
     beside = coordinate.outside(start + NEARBY * (1 + abs(start)))
-    if np.ndim(start) == 0 and np.shape(coordinate.outside(np.full(2, start))) != (2,):
-        raise PluginError(
-            f"{type(coordinate.process).__name__}.from_canonical must give one number for each walker"
-        )
     inside = (beside > coordinate.low) & (beside < coordinate.high)
-    other: Values = np.where(inside, beside, x0)
-    for x in (x0, other[()]):
+    # With one parameter set, the two points make a batch, as walkers do.
+    if coordinate.shared:
+        batches = [np.array([x0, beside if inside else x0])]
+    else:
+        batches = [x0, np.where(inside, beside, x0)]
+    name = type(coordinate.process).__name__
+    for x in batches:
         y = coordinate.inside(x)
         back = coordinate.outside(y)
+        if coordinate.shared and np.shape(back) != x.shape:
+            raise PluginError(f"{name}.from_canonical must give one number for each walker")
         resolution = abs(coordinate.outside(y + MAP_ERROR * (NEARBY + abs(y))) - back)
         if some((abs(back - x) > MAP_ERROR * abs(x) + resolution) | np.isnan(back)):
             raise PluginError(
-                f"{type(coordinate.process).__name__}.from_canonical is not the inverse of to_canonical at "
-                "x0: override both"
+                f"{name}.from_canonical is not the inverse of to_canonical at x0: override both"
             )
 
 

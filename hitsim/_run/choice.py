@@ -5,8 +5,6 @@ from __future__ import annotations
 import functools
 import inspect
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import attrs
 import numpy as np
@@ -94,10 +92,12 @@ def _automatic(offers: _Offers, prefer_walk: bool) -> Plan:
     if prefer_walk:
         willing.sort(key=lambda each: (not each.exact, not _shows_a_path(each)))
     for place, strategy in enumerate(willing):
-        with _passed_over_on_error(strategy.name, reasons):
-            if reason := offer.hopeless(strategy, offers.to(strategy)):
-                reasons[strategy.name] = reason
-        if strategy.name in reasons:
+        try:
+            reason = offer.hopeless(strategy, offers.to(strategy))
+        except Exception as error:
+            reason = _passed_over(strategy.name, error)
+        if reason:
+            reasons[strategy.name] = reason
             continue
         if needs_stages(strategy, offers.problem):
             reserves = (each for each in willing[place + 1 :] if needs_stages(each, offers.problem))
@@ -126,7 +126,7 @@ def _ranked(offers: _Offers, reasons: dict[str, str]) -> list[StepStrategy]:
         if not _has_defaults(kind):
             reasons[name] = "it has options with no default, so it must be passed as an instance"
             continue
-        with _passed_over_on_error(name, reasons):
+        try:
             strategy = kind()
             problem = offers.to(strategy)
             if reason := offer.misfit(strategy, problem):
@@ -135,18 +135,16 @@ def _ranked(offers: _Offers, reasons: dict[str, str]) -> list[StepStrategy]:
                 # A subclass inherits its parent's priority, and must not displace it by its name.
                 rank = (not strategy.exact, -float(strategy.priority(problem)), len(kind.__mro__), name)
                 ranks.append((rank, strategy))
+        except Exception as error:
+            reasons[name] = _passed_over(name, error)
     return [strategy for _, strategy in sorted(ranks)]
 
 
-@contextmanager
-def _passed_over_on_error(name: str, reasons: dict[str, str]) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        reasons[name] = f"it failed when asked, with {error!r}"
-        warnings.warn(
-            f"hitsim strategy {name!r} is passed over: {reasons[name]}", PluginWarning, stacklevel=2
-        )
+def _passed_over(name: str, error: Exception) -> str:
+    """Warn of a strategy that failed when it was asked, and give that as its reason."""
+    reason = f"it failed when asked, with {error!r}"
+    warnings.warn(f"hitsim strategy {name!r} is passed over: {reason}", PluginWarning, stacklevel=2)
+    return reason
 
 
 @functools.cache

@@ -29,7 +29,7 @@ FEW = 4096
 
 OVERFLOW = (
     "some walks went beyond floating point with no hit. The tail is too heavy, or the process "
-    "escapes in a way that the boundary's bounds cannot prove. Set a horizon"
+    "escapes in a way that the boundary cannot prove. Set a horizon, or give a Curve its bounds"
 )
 
 

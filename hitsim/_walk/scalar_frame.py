@@ -210,9 +210,8 @@ class ScalarFrame(Frame):
         coordinate = self.coordinate
         for number, barrier in enumerate(self.barriers):
             if not barrier.constant:
-                barrier.follow(coordinate, self.time)
-                if not coordinate.own:
-                    self.stops[number] = barrier.stop(coordinate, self.tol, self.length)
+                stop = barrier.follow(coordinate, self.time, self.tol, self.length)
+                self.stops[number] = 0.0 if coordinate.own else stop
             barrier.measure(self.position)
 
     def where(self) -> Array:

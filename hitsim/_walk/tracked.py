@@ -167,16 +167,24 @@ class TrackedBarrier(PerWalker):
         # A step shorter than the clock can count would leave the barrier where it is, for ever.
         return StraightWall(gap, speed, np.maximum(span, 2 * EPS * (time + self.offset)), slopes.until)
 
-    def follow(self, coordinate: Coordinate, time: Array) -> None:
-        """Move a barrier that is not constant to the walkers' times."""
+    def follow(self, coordinate: Coordinate, time: Array, tol: float, length: Values) -> Values:
+        """Move a barrier that is not constant to the walkers' times. Returns its new `stop`."""
         self.value = self.checked_value(time)
         self.level = coordinate.level(self.value)
         assert self.promised is not None
-        surely = -self.promised.max_slope if self.side > 0 else self.promised.min_slope
+        promised, self.promised = self.promised, None
+        if coordinate.flat and self.finite:
+            # Most often rounding is far finer than `tol`, and then no walker needs a stop of its own.
+            slope = max(-np.min(promised.max_slope) if self.side > 0 else np.max(promised.min_slope), 0.0)
+            self.tick = slope * (2 * EPS) * (time.max() + np.max(self.offset))
+            floor = 2 * EPS * max(np.max(self.level), -np.min(self.level)) + self.tick * coordinate.scale
+            if every(np.maximum(floor, LEAST_STOP) <= tol * length):
+                return tol * length
+        surely = -promised.max_slope if self.side > 0 else promised.min_slope
         if self.bound is not None:
-            surely = np.where(self.promised.margin < np.inf, surely, 0.0)
+            surely = np.where(promised.margin < np.inf, surely, 0.0)
         self.tick = np.maximum(surely, 0.0) * (2 * EPS) * (time + self.offset) if some(surely > 0) else 0.0
-        self.promised = None
+        return self.stop(coordinate, tol, length)
 
     def checked_value(self, time: Array) -> Values:
         """The barrier at `time`, after a check that it got there as it promised."""
