@@ -72,12 +72,17 @@ class Backed(Distribution):
         """The time by which every hit has come: one number, or one for each set."""
         return np.asarray(self.source.law._end(), float).squeeze()[()]
 
-    def by_backup(self, sets: Array, ask: Callable[[Distribution, Array], Array]) -> Array | None:
-        """What `ask` gives of the next law and the numbers of `sets` in it; None if there is none."""
+    def by_backup(
+        self, sets: Array, ask: Callable[[Distribution, Array], Array], quote: bool = True
+    ) -> Array | None:
+        """What `ask` gives of the next law and the numbers of `sets` in it; None if there is none.
+
+        With `quote`, any reason why that law refuses becomes this one's.
+        """
         if not len(sets) or self.origin is None or (found := self.origin.backup(sets)) is None:
             return None
         answer = ask(*found)
-        self._backups_reason = found[0].reason
+        self._backups_reason = found[0].reason if quote else ""
         return answer
 
     def chance(self, side: Values, sets: Array, log: bool = False) -> Array:

@@ -63,7 +63,10 @@ class Plain(Backed):
         return refined(query, [Interior(self).estimate, self._estimate_by_backup], self.bounds)
 
     def _estimate_by_backup(self, query: Query) -> Array | None:
-        return self.by_backup(query.sets, lambda backup, sets: backup.estimate(query._replace(sets=sets)))
+        # Where a closed form fails, floating point is the cause, whatever a solver says after it.
+        return self.by_backup(
+            query.sets, lambda backup, sets: backup.estimate(query._replace(sets=sets)), quote=self.solved
+        )
 
     def outline(self, sets: Array) -> Array:
         scale = rows(len(sets), self.source.ask("_typical_time", sets) if len(sets) else 1.0)[0]

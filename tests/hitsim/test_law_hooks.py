@@ -154,6 +154,18 @@ def test_a_refusal_quotes_the_law(only):
         hs.law(hs.BrownianMotion(3.0), CORRIDOR).hit_probability()
 
 
+def test_a_closed_form_does_not_blame_the_solver_behind_it(only):
+    class Stuck(Solution):
+        priority = 0.0
+
+        def _hits(self, quantity, t, side):
+            raise hs.UnsupportedError("its mesh ends")
+
+    only(Exponential, Stuck)
+    with pytest.raises(hs.UnsupportedError, match="floating point"):
+        hs.law(hs.BrownianMotion(1e10), hs.Level(1)).pdf(1.0)
+
+
 def test_equal_sets_are_solved_once_and_together(only):
     only(Solution)
     drifts, t = np.tile([[2.0, 3.0, 5.0]], (100, 1)), np.linspace(1, 2, 300).reshape(100, 3)
