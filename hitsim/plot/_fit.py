@@ -18,6 +18,9 @@ from hitsim.plot._observed import Observed
 from hitsim.plot._overlay import Overlay
 
 _MOST_CONDITIONS = 36
+_HEADROOM = 0.45
+"""A legend takes about this much of a small panel's height again."""
+
 _PANEL = (3.8, 3.0)
 """The width and the height of a condition's panel, in inches."""
 
@@ -58,7 +61,7 @@ def fit(
     Args:
         fit: What `hitsim.fit` returns.
         by: The condition of each trial, as numbers or names. Each condition gets a panel, in sorted
-            order, and the panels are returned as a list.
+            order, and the panels are returned as a list. A pandas column puts its name in their titles.
         ax: Where to draw: one Axes, or with `by`, one for each condition. The default is a new figure.
         survival: Whether to draw the chances of no hit yet, and of a hit on each side, instead.
         bins, log: As for `histogram`.
@@ -83,7 +86,15 @@ def fit(
     panels = _new_panels(len(titles)) if ax is None else _given_panels(ax, len(titles))
     for number, (panel, title) in enumerate(zip(panels, titles, strict=True)):
         draw(panel, condition == number).set_title(title, size="medium")
+    if not survival:
+        _leave_room_for_legends(panels)
     return panels
+
+
+def _leave_room_for_legends(panels: list[Axes]) -> None:
+    # All limits are read first, as the panels may share them.
+    for panel, (low, high) in [(panel, panel.get_ylim()) for panel in panels]:
+        panel.set_ylim(low, high + _HEADROOM * (high - low))
 
 
 def _observed(fit: Fit) -> Observed:

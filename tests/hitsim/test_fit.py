@@ -209,7 +209,8 @@ def test_a_hit_at_an_atom_counts_by_its_chance():
     def model(share):
         return hs.law(hs.BrownianMotion(), hs.Level(0)).delayed(0.1).delayed(0.2).with_lapses(share, 0, 2)
 
-    fit = hs.fit(model, [0.3, 0.3, 0.3, 1.5], 1, bounds={"share": (0, 1)}, rng=0)
+    fit = hs.fit(model, [0.3, 0.3, 0.3, 1.5], 1, bounds={"share": (0, 1)}, horizon=[0.3, 0.3, 2, 2], rng=0)
+    assert not fit.warnings
     assert fit.params["share"] == pytest.approx(0.25, abs=1e-3)
     assert fit.log_likelihood == pytest.approx(math.log(0.75**3 * 0.25 / 2), abs=1e-5)
 
@@ -318,6 +319,11 @@ def test_a_maximum_against_refused_sets_is_found_and_said_to_be_rough():
     along = hs.fit(lambda sigma: wald(1.5 * sigma, sigma), TIMES, bounds={"sigma": (0.1, 2)}, rng=0)
     assert fit.log_likelihood == pytest.approx(along.log_likelihood, abs=0.01)
     assert "next to parameter sets that are refused" in said(fit)
+
+
+def test_timeouts_recorded_as_the_deadline_are_pointed_out():
+    fit = hs.fit(wald, np.minimum(TIMES, 3), bounds=BOUNDS, horizon=3, rng=0)
+    assert said(fit).startswith(f"{np.sum(TIMES > 3)} times equal their horizon")
 
 
 def test_a_search_that_is_cut_short_says_so(monkeypatch):

@@ -18,7 +18,13 @@ _DISTINCT = 3.0
 """It is another maximum if some estimate differs there by this many standard errors."""
 
 
-def cautions(box: Box, optimum: Optimum, found: Uncertainty) -> Iterator[str]:
+def cautions(box: Box, optimum: Optimum, found: Uncertainty, hits_at_horizon: int) -> Iterator[str]:
+    # One may be a rounded hit.
+    if hits_at_horizon > 1:
+        yield (
+            f"{hits_at_horizon:,} times equal their horizon, and were fitted as hits: if they are timeouts, "
+            "give np.where(times < horizon, times, np.inf)"
+        )
     if not optimum.converged:
         yield "the search did not converge: fit again with start=fit.params, or with narrower bounds"
     elif not optimum.confirmed:

@@ -20,6 +20,7 @@ from hitsim._result.estimate import rounded
 from hitsim._run.fitting.box import Box
 from hitsim._run.fitting.cautions import cautions
 from hitsim._run.fitting.likelihood import Likelihood, Point
+from hitsim._run.fitting.logs import TrialLogs
 from hitsim._run.fitting.search import search
 from hitsim._run.fitting.trials import Trials
 from hitsim._run.fitting.uncertainty import uncertainty
@@ -37,7 +38,7 @@ class Fit:
         covariance: Their covariance, in the order of `params`, from the curvature of the log-likelihood.
         log_likelihood: The log-likelihood at the estimates.
         converged: Whether the search ended at a maximum.
-        warnings: A sentence for each reason to doubt the figures: an estimate on a bound, a parameter
+        warnings: A sentence for each reason to doubt the figures, such as an estimate on a bound, a parameter
             that the data cannot identify, or a search that did not converge.
         law: What the model returns for the estimates.
         times, side, horizon: The data. The side of a censored trial is 0.
@@ -124,13 +125,14 @@ def fit(
         likelihood = Likelihood(model, trials, box, watch)
         optimum = search(likelihood, generator, first)
         found = uncertainty(likelihood, optimum.point, optimum.smooth)
+        law = likelihood.law(found.point.x)
         return Fit(
             params=dict(zip(box.names, found.point.x.tolist(), strict=True)),
             covariance=found.covariance,
             log_likelihood=found.point.total,
             converged=optimum.converged,
-            warnings=tuple(cautions(box, optimum, found)),
-            law=likelihood.law(found.point.x),
+            warnings=tuple(cautions(box, optimum, found, TrialLogs(trials).hits_at_horizon(law))),
+            law=law,
             times=trials.times,
             side=trials.side,
             horizon=trials.horizon[()],

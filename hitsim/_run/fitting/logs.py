@@ -46,6 +46,12 @@ class TrialLogs:
         logs, errors = self._estimate(law, partial(_at_once, law))
         return np.where(errors < _ROUGH, logs, np.nan), float(np.sum(logs + errors))
 
+    def hits_at_horizon(self, law: Law) -> int:
+        """How many trials lie exactly at their horizon, though the law gives that instant no chance."""
+        times = self.trials.times
+        index = np.flatnonzero((times == self.trials.horizon) & (times < np.inf))
+        return int(np.sum(self._atoms(law, index)[1] == 0)) if len(index) else 0
+
     def _estimate(self, law: Law, ask: Callable[[str, Array, Array | None], Array]) -> tuple[Array, Array]:
         """The flat logs and their errors, from those that `ask` gives of the pdf and the sf."""
         times, horizon = self.trials.times, self.trials.horizon
