@@ -44,12 +44,14 @@ class Effort(NamedTuple):
         time, space: The relative errors allowed to the coarse resolution in a step and in an element.
         rarity: Events with a chance down to this are resolved as well as the bulk.
         slack: The error in mass allowed just after a break, when the density has a thin layer.
+        work: The elements that may be solved, and a twelfth of that more for each break.
     """
 
     time: float
     space: float
     rarity: float
     slack: float
+    work: int = 12_000
 
     @property
     def cut(self) -> float:

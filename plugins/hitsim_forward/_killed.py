@@ -9,11 +9,13 @@ import numpy as np
 from hitsim import Array, UnsupportedError
 from hitsim_forward._density import Density
 from hitsim_forward._equation import SIDES, Equation
+from hitsim_forward._replay import replayed
 from hitsim_forward._solution import Solution
 from hitsim_forward._table import SHARED_ERROR
 from hitsim_forward._tail import SETTLED
 
 CROSSING = 0.2
+"""The share of the largest difference between the resolutions that counts even where they cross."""
 OUTSIDE = 1e-13
 """The share of the survivors that their range may leave out on each side."""
 
@@ -37,7 +39,8 @@ class Survivors(NamedTuple):
     high: float
 
     @classmethod
-    def of(cls, solution: Solution, t: float) -> Survivors:
+    def of(cls, solution: Solution, t: float, replay: bool = False) -> Survivors:
+        """With `replay` the density is more accurate, at the cost of a few steps."""
         solution.reach(t, past_escape=True)
         march, table, tail = solution.march, solution.table, solution.tail
         start, factor, error, folded = march.start, 1.0, 0.0, t
@@ -57,7 +60,10 @@ class Survivors(NamedTuple):
             )
         else:
             # What is wrong with the start fades as the density spreads.
-            (density, bounds), error = entry.density(share), error + start.error * start.time / t
+            density, bounds = (
+                replayed(march.history.entries, index, share, folded) if replay else entry.density(share)
+            )
+            error += start.error * start.time / t
         doubt = table.lost[index, 0] * factor + tail.doubt * (t > tail.time)
         return cls(entry.equation, density, bounds, factor, error, doubt, *march.bounds(t, entry.equation))
 
@@ -69,7 +75,6 @@ class Survivors(NamedTuple):
         shares = np.clip((y - edges[index]) / widths[index], 0.0, 1.0)
         basis = density.basis(index, shares, weighted=True) / widths[index, None]
         values, coarse = np.einsum("rij,ij->ri", density.coefficients[:, index], basis)
-        # The two resolutions cross in space and in time, so a share of their largest difference counts too.
         errors = np.abs(values - coarse) + CROSSING * np.einsum("ij,ij->i", self.bounds[index], np.abs(basis))
         errors += (self.error + SHARED_ERROR) * np.abs(values)
         on_mesh = (y >= edges[0]) & (y <= edges[-1])

@@ -16,6 +16,10 @@ from hitsim_forward._solution import Solution
 
 RELATIVE, ABSOLUTE, LOGARITHMIC = 1e-6, 1e-9, 1e-4
 """The bounds of a solved law."""
+FEW_TIMES = 30
+"""The killed density at up to so many times is replayed for each. For more, a finer march costs less."""
+FAR_IN_A_TAIL = 1e-5
+"""A deeper march helps only a chance, or a density times its time, below this."""
 FOR_INVERSION = 3e-8
 """The absolute error of a chance that `inversion` needs."""
 
@@ -60,9 +64,12 @@ class ForwardEquation(Law):
     def _log_hits(self, quantity: str, t: Array, side: Values) -> tuple[Array, Values]:
         def attempt(solution: Solution, index: Array) -> tuple[Array, Array]:
             values, errors, logs = self._estimate_on(solution, quantity, t, side, index, whole=True)
+            size = (values + errors) * np.exp(logs) * (t[index] if quantity == "pdf" else 1.0)
             errors = np.where(values > errors, -np.log1p(-errors / values), np.inf)
             found = np.array([np.log(np.maximum(values, 1e-300)) + logs, errors])
-            return found, _excess(solution, errors / LOGARITHMIC, t[index], quantity)
+            excess = _excess(solution, errors / LOGARITHMIC, t[index], quantity)
+            futile = (excess > 1) & (size > FAR_IN_A_TAIL) & (solution.march.effort is not DEEP[0])
+            return found, np.where(futile, np.nan, excess)
 
         out = np.array([np.full(len(t), -np.inf), np.zeros(len(t))])
         if len(index := np.flatnonzero(~_outline.impossible(self.ladder.problem, quantity, t, side))):
@@ -127,6 +134,8 @@ class ForwardEquation(Law):
 
     def _atoms(self, side: int) -> tuple[Array, Array]:
         last = _outline.last_jump(self.ladder.problem)
+        if self.ladder.meeting < np.inf and self._may_be_swept():
+            last = self.ladder.meeting
         if not last:
             return np.empty(0), np.empty(0)
         with self.ladder.lock:
@@ -137,15 +146,16 @@ class ForwardEquation(Law):
             times, chances = solution.table.atom_times, solution.table.atoms[:, 0, int(side > 0)]
         return times[chances > 0], chances[chances > 0]
 
+    def _may_be_swept(self) -> bool:
+        """Whether the process can gather at an end of its state space, where a barrier may come."""
+        with self.ladder.lock:
+            return any(limit.attainable for limit in self.ladder.solution().march.start.space.limits)
+
     def _corners(self) -> Array:
         return _outline.corners(self.ladder.problem)
 
-    @cached_property
-    def _meeting(self) -> float:
-        return _outline.meeting_time(self.ladder.problem)
-
     def _end(self) -> Values:
-        return self._meeting
+        return self.ladder.meeting
 
     def _typical_time(self) -> Values:
         with self.ladder.lock:
@@ -154,8 +164,9 @@ class ForwardEquation(Law):
     def _killed(self, x: Array, t: Array) -> tuple[Array, Values]:
         def attempt(solution: Solution, index: Array) -> tuple[Array, Array]:
             found = np.empty((3, len(index)))
-            for time, here in _by_time(t[index]):
-                survivors = Survivors.of(solution, time)
+            for time, here in (groups := _by_time(t[index])):
+                few = len(groups) <= FEW_TIMES
+                survivors = self.ladder.replayed(solution, time) if few else Survivors.of(solution, time)
                 found[:2, here] = survivors.at(x[index[here]])
                 found[2, here] = np.ptp(survivors.extent())
             allowed = np.maximum(RELATIVE * found[0], ABSOLUTE / found[2])

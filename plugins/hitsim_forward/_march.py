@@ -24,8 +24,8 @@ from hitsim_forward._table import History
 from hitsim_forward._timeline import first_after
 from hitsim_forward._window import Trend, plan
 
-WORK, WORK_PER_BREAK = 12_000, 1_000
-"""The elements that may be solved in all, and further for each break."""
+CLOSING = 1e-9
+"""What survives until this share of the time before the barriers meet is hit then."""
 MOST_ELEMENTS, MOST_TRIES = 250, 60
 NOISE = 1e3
 """An error up to this multiple of the allowed one, which a shorter step does not lower, is noise."""
@@ -45,10 +45,11 @@ class March:
         deviation: Its standard deviation.
         trend: How it moved in the last step; None after a break.
         trapped: The mass that is stuck at the ends of the state space, by resolution and side.
+        swept: The mass that was counted as hit just before the barriers met.
         work: The elements solved so far.
     """
 
-    def __init__(self, problem: Problem, effort: Effort) -> None:
+    def __init__(self, problem: Problem, effort: Effort, meeting: float) -> None:
         self._problem, self.effort, self._changes = problem, effort, np.unique(problem.changes())
         self.equation = self._equation_from(0.0, None)
         self.start = start = find_start(self.equation, 1e-2 * effort.cut)
@@ -59,7 +60,7 @@ class March:
         self.deviation, self.history, self.work = trend.deviation, History(), 0
         self._clock, self._mesher = Clock(start.time, start.typical_time), Mesher(density, effort.slack)
         self._flux: Array | None = np.zeros((2, 2))
-        self._breaks = 0
+        self._breaks, self._meeting, self.swept = 0, meeting, 0.0
         self.trapped = np.zeros((2, 2))
 
     @property
@@ -116,6 +117,15 @@ class March:
         self.density = self._mesher.adapted(self.equation, gauge, step.span, pins, self.deviation)
         if step.span.to_break:
             self._pass_break(self.density)
+        if self.density is not None and self.time > (1 - CLOSING) * self._meeting:
+            self._close(self.density, entry)
+
+    def _close(self, density: Density, last: Entry) -> None:
+        """End the march where a barrier closes in like a root, and so sweeps up mass to the very end."""
+        rates = np.maximum(last.exits[:, 0], 0.0) + 1e-300 * last.kinds[0]
+        masses = density.coefficients[:, :, 0].sum(axis=1) + self.trapped.sum(axis=1)
+        self.history.add_change(self.time, (masses / rates.sum(axis=1))[:, None] * rates, self.trapped)
+        self.density, self.trapped, self.swept = None, 0 * self.trapped, float(masses[0])
 
     def _find_step(self, density: Density) -> Trial:
         clock, equation = self._clock, self.equation
@@ -152,7 +162,7 @@ class March:
     def _try(self, density: Density, span: Span, frame: Frame, pins: Array) -> Trial | None:
         """A solved step, or None if it is so long that the equations break down."""
         self.work += len(density.edges) + 4  # A step's overhead is about that of five elements.
-        if self.work > WORK + WORK_PER_BREAK * self._breaks or len(density.edges) > MOST_ELEMENTS:
+        if self.work > self.effort.work * (1 + self._breaks / 12) or len(density.edges) > MOST_ELEMENTS:
             raise UnsupportedError(f"the forward equation takes too much work past t = {self.time:g}")
         try:
             step = solve(self.equation.space, density, span, frame)

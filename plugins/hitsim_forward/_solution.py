@@ -20,8 +20,8 @@ class Solution:
         spoilt: Whether an exception cut a step short, so that the march must not be used again.
     """
 
-    def __init__(self, problem: Problem, effort: Effort) -> None:
-        self.march = March(problem, effort)
+    def __init__(self, problem: Problem, effort: Effort, meeting: float) -> None:
+        self.march = March(problem, effort, meeting)
         self.obstacle: str | None = None
         self.spoilt = False
         self._ending = Ending(self.march)
@@ -88,6 +88,8 @@ class Solution:
             errors += tail.error[side] + tail.doubt
         if np.any(late := t > tail.time):
             values[late], errors[late], logs[late] = tail.at(table, quantity, t[late], side[late])
+        if self.march.swept > SETTLED:
+            errors[t >= tail.time] = np.inf
         return Estimate(values, errors, logs)
 
     def chances(self, whole: bool = False) -> tuple[Array, Array]:
