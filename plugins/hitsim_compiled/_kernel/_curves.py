@@ -9,18 +9,26 @@ import numpy as np
 
 from hitsim import Array
 from hitsim_compiled._kernel._barriers import set_wall
-from hitsim_compiled._kernel._intrinsics import pointer, to_bits
+from hitsim_compiled._kernel._intrinsics import fma, pointer, to_bits
 from hitsim_compiled._kernel._jit import inlined
 from hitsim_compiled._kernel._lanes import Lanes, Side, Track, Wall
-from hitsim_compiled._kernel._table import BAND, CLEARANCE, COEFFICIENTS, MAX_SLOPE, MIN_SLOPE, SLOT_SHIFT
+from hitsim_compiled._kernel._table import (
+    BAND,
+    CLEARANCE,
+    COEFFICIENTS,
+    DEGREE,
+    MAX_SLOPE,
+    MIN_SLOPE,
+    SLOT_SHIFT,
+)
 
 
 @inlined
 def _chebyshev(piece: Array, x: float) -> float:
     """Clenshaw's recurrence."""
     last = before = 0.0
-    for k in range(len(piece) - 1, COEFFICIENTS, -1):
-        last, before = 2 * x * last + (piece[k] - before), last
+    for k in range(COEFFICIENTS + int(piece[DEGREE]), COEFFICIENTS, -1):
+        last, before = fma(2 * x, last, piece[k] - before), last
     return x * last + (piece[COEFFICIENTS] - before)
 
 

@@ -9,9 +9,9 @@ import numba
 import numpy as np
 
 from hitsim import Array, Status
-from hitsim_compiled._kernel._intrinsics import run_stage
-from hitsim_compiled._kernel._jit import LANES_TYPE, SOURCES, cached
-from hitsim_compiled._kernel._lanes import LANES, WALKER_ROWS, WALKING, WIDTH, Lanes
+from hitsim_compiled._kernel._intrinsics import pointer, run_stage
+from hitsim_compiled._kernel._jit import SOURCES, cached
+from hitsim_compiled._kernel._lanes import LANES, RECORD, WALKER_ROWS, WALKING, WIDTH, Lanes
 
 WORK = 2**21
 """The steps after which a call takes no more walkers: a few hundredths of a second."""
@@ -24,8 +24,7 @@ _CENSORED, _NEVER, _UNFINISHED = int(Status.CENSORED), int(Status.NEVER), int(St
 
 def _driver(sources: str = SOURCES) -> Callable[..., int]:
     def drive(
-        lanes: Lanes,
-        rows: Array,
+        address: int,
         stages: Array,
         shared: Array,
         varying: Array,
@@ -41,11 +40,13 @@ def _driver(sources: str = SOURCES) -> Callable[..., int]:
     ) -> int:
         """Walk the samples `index[taken:]` until they end or pause. Returns how many are taken by then.
 
-        `rows` is the start of `lanes`, seen as a matrix. A walker's rows hold the values `shared`,
+        The `Lanes` are at `address`, since a record is slow to pass. A walker's rows hold the values `shared`,
         except that the rows `varying` come from its column of `columns`. A walker that pauses is
         UNFINISHED, with its time and its canonical position.
         """
         _ = sources
+        lanes: Lanes = numba.carray(pointer(address), 1, RECORD)[0]
+        rows = numba.carray(pointer(address), (len(shared), LANES), np.float64)
         walker, count, work = lanes.walker, 0, 0
         owner, free = np.empty(LANES, np.intp), np.empty(LANES, np.intp)
         count = vacant = min(LANES, len(index) - taken)
@@ -102,6 +103,6 @@ _floats, _matrix, _bytes, _whole = (
     numba.int8[::1],
     numba.int64[::1],
 )
-_INPUT = (LANES_TYPE, _matrix, _whole, _floats, _whole, _matrix, _whole, numba.intp)
+_INPUT = (numba.int64, _whole, _floats, _whole, _matrix, _whole, numba.intp)
 _OUTPUT = (_floats, _bytes, _floats, _bytes, _whole, _floats)
 drive = cached(numba.njit, numba.intp(*_INPUT, *_OUTPUT), _driver(), nogil=True)

@@ -34,10 +34,10 @@ class Machine:
 
     def __init__(self, rng: np.random.Generator, block: Block) -> None:
         raw = np.zeros(RECORD.itemsize + CACHE_LINE, np.uint8)
-        start = -raw.ctypes.data % CACHE_LINE
-        self.lanes: Any = np.ndarray(1, RECORD, raw, start)[0]
+        first = raw.ctypes.data
+        self._address = first + -first % CACHE_LINE
+        self.lanes: Any = np.ndarray(1, RECORD, raw, self._address - first)[0]
         self.memory = np.empty(len(block.times))
-        self._rows: Array = np.ndarray((len(ROWS), LANES), np.float64, raw, start)
         self._block = block
         self._tables: dict[str, Table] = {}
         draws = self.lanes["draws"]
@@ -67,7 +67,7 @@ class Machine:
         columns = np.empty((len(varying), len(index)))
         for column, values in zip(columns, varying.values(), strict=True):
             column[:] = values
-        given = (self.lanes, self._rows, _addresses(program), shared, np.array([*varying], np.int64), columns)
+        given = (self._address, _addresses(program), shared, np.array([*varying], np.int64), columns)
         block, taken = self._block, 0
         written = (block.times, block.status, block.positions, block.side, block.steps, self.memory)
         while taken < len(index):

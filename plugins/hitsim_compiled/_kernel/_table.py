@@ -18,7 +18,7 @@ import numpy as np
 from hitsim import Array
 from hitsim_compiled._kernel._jit import SOURCES, cached
 
-MIN_SLOPE, MAX_SLOPE, COEFFICIENTS = range(3)
+MIN_SLOPE, MAX_SLOPE, DEGREE, COEFFICIENTS = range(4)
 """The columns of `Table.pieces`. The Chebyshev coefficients fill all the rest."""
 
 BAND = np.dtype([(name, np.float64) for name in ("since", "until", "low", "slope", "thickness")])
@@ -70,7 +70,8 @@ class Table:
     def of(cls, run: Run, tail: tuple[float, ...]) -> Table:
         """The table of some pieces, and of the band that holds after them."""
         count = len(run.coefficients)
-        pieces = np.ascontiguousarray(np.column_stack([run.min_slope, run.max_slope, run.coefficients]))
+        degrees = ((run.coefficients != 0) * np.arange(run.coefficients.shape[1])).max(axis=1)
+        pieces = np.column_stack([run.min_slope, run.max_slope, degrees, run.coefficients]).copy()
         second, last = run.edges[[1, -1]].view(np.int64) >> SLOT_SHIFT
         slot_times = (np.arange(second, last + 2) << SLOT_SHIFT).view(np.float64)
         slots = np.append(0, np.searchsorted(run.edges[1:-1], slot_times, side="right")).astype(np.int64)

@@ -103,6 +103,5 @@ class Tabulation:
 def _run(pieces: Pieces, count: int) -> Run:
     if not count:
         return Run(np.zeros(2), np.zeros((1, 2)), np.zeros(1), np.zeros(1))
-    terms = max(int(np.flatnonzero(pieces.coefficients.any(axis=1)).max(initial=0)) + 1, 2)
     low, high = pieces.extremes.min_slope, pieces.extremes.max_slope
-    return Run(pieces.edges[: count + 1], pieces.coefficients[:terms, :count].T, low[:count], high[:count])
+    return Run(pieces.edges[: count + 1], pieces.coefficients[:, :count].T, low[:count], high[:count])
