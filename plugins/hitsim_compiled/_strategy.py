@@ -25,13 +25,16 @@ def _is_installed() -> bool:
 
 @functools.cache
 def _fault_of_numba() -> str | None:
-    """Why Numba cannot be used, or None. This imports it."""
+    """Why Numba cannot be used, or None. This imports it, and compiles the driver."""
     try:
         import numba
 
-        return "NUMBA_DISABLE_JIT is set; unset it" if numba.config.DISABLE_JIT else None
+        if numba.config.DISABLE_JIT:
+            return "NUMBA_DISABLE_JIT is set; unset it"
+        importlib.import_module("hitsim_compiled._kernel._walks")
     except Exception as error:
-        return f"Numba fails to import, with {error!r:.200}; install a Numba that suits this NumPy"
+        return f"Numba fails to load, with {error!r:.200}; install a Numba that suits this NumPy"
+    return None
 
 
 @attrs.frozen

@@ -119,7 +119,7 @@ def test_the_chance_of_a_clear_exit_is_the_ratio_of_the_densities(gap):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="it needs the masks of AVX")
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="it needs the masks of AVX2")
 def test_the_stages_of_straight_barriers_run_in_simd():
     scalar = ("_curves", "_bend", "_programs")
     stages = [

@@ -45,6 +45,12 @@ def test_a_numba_that_fails_to_import_is_passed_over(tmp_path):
     assert strategy == "one-shot" and "built for another NumPy" in error
 
 
+def test_stages_pass_over_a_numba_that_is_switched_off():
+    drift = "hs.Schedule([1], [1, 2])"
+    code = f"import hitsim as hs; print(hs.sample(hs.BrownianMotion({drift}), hs.Level(1), 9).hit.all())"
+    assert python(code, NUMBA_DISABLE_JIT="1").split() == ["True"]
+
+
 def test_with_no_numba_the_refusal_names_the_extra(monkeypatch):
     monkeypatch.setattr(hitsim_compiled._strategy, "_is_installed", lambda: False)
     assert hs.sample(hs.Bessel(3), hs.Level(1), 5).strategy == "tangent"

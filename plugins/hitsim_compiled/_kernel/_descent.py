@@ -82,13 +82,11 @@ def leave_bridge(lanes: Lanes, i: int) -> None:
     """Turn the step of Z, or the step from zero, into the walker's."""
     cell, bridge = lanes.cell, lanes.bridge
     elapsed, z, arrival, memory = cell.elapsed[i], cell.end[i], bridge.arrival[i], lanes.walker.memory[i]
-    if arrival == inf:
-        elapsed, z = LONGEST, lanes.walker.position[i]
-    elif arrival >= 0:
-        elapsed, memory = arrival + elapsed, nan
-    elif memory >= 0:
-        shrink = 1 / (1 + elapsed * bridge.rate[i])
-        elapsed, z, memory = elapsed * shrink, z * shrink, memory * (z / cell.x[i]) * sqrt(shrink)
-    cell.elapsed[i], cell.end[i] = elapsed, z
-    if lanes.accepted[i]:
-        lanes.walker.memory[i] = memory
+    start, rate = lanes.walker.position[i], bridge.rate[i]
+    shrink = 1 / (1 + (elapsed * rate if rate > 0 else 0.0))
+    remembered = memory * (z / start) * sqrt(shrink)
+    elapsed, z = elapsed * shrink, z * shrink
+    if arrival >= 0:
+        elapsed, remembered = arrival + elapsed, nan
+    cell.elapsed[i], cell.end[i] = (LONGEST, start) if arrival == inf else (elapsed, z)
+    lanes.walker.memory[i] = remembered if lanes.accepted[i] else memory

@@ -13,7 +13,7 @@ from hitsim_compiled._kernel._intrinsics import pointer, run_stage
 from hitsim_compiled._kernel._jit import SOURCES, cached
 from hitsim_compiled._kernel._lanes import LANES, RECORD, WALKER_ROWS, WALKING, WIDTH, Lanes
 
-WORK = 2**21
+WORK = 2**20
 """The steps after which a call takes no more walkers: a few hundredths of a second."""
 
 # What is recorded for each outcome, in the order of their codes.

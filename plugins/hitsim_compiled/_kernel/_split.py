@@ -22,48 +22,29 @@ TINY_DIM = 0.01
 
 
 @inlined
-def _share(x: float, gap: float, rest: float, closing: float, duration: float) -> tuple[float, float, float]:
-    """How far B may go, the squared height of R's curve, and how long both hold under an upper wall."""
-    level = x + gap
-    # R, and a wall that closes in, eat the gap at about the rate `pull`. Over the time gap**2 that
-    # B needs, that is a vanishing share of it, so B may have nearly all of a small gap.
-    spreading = rest / (2 * level)
-    odds = SLACK * sqrt((spreading + closing) * gap)
-    reach = gap / (1 + odds)
-    slack, lost = reach * odds, 0.0
-    if closing > 0:
-        duration = min(duration, slack / (1.25 * closing + spreading / 2))
-        lost = closing * duration
-    return reach, (slack - lost) * (level - lost + x + reach), duration
-
-
-@inlined
-def _launch(gap: float, dim: float, closing: float, duration: float) -> tuple[float, float]:
-    """The squared height of the curve for a walker at zero, and how long it holds."""
-    if closing > 0:
-        duration = min(duration, e * gap * gap / (2 * e * closing * gap + dim))
-        gap -= closing * duration
-    return gap * gap, duration
-
-
-@inlined
 def split(lanes: Lanes, i: int) -> None:
     """Share the room between R and B, and leave B's part in the cell."""
     cell, flight = lanes.cell, lanes.flight
-    x, gap, dim, duration = cell.x[i], cell.up[i], cell.dim[i], cell.duration[i]
-    closing = max(cell.up_speed[i], 0.0)
-    rest = dim - 1 if x > 0 else dim
-    if gap == inf:
-        reach, squared_height = inf, inf
-    elif x > 0:
-        reach, squared_height, duration = _share(x, gap, rest, closing, duration)
-    else:
-        reach = inf
-        squared_height, duration = _launch(gap, dim, closing, duration)
-    flight.dim[i], flight.end_time[i] = rest, squared_height * (e / rest)
+    x, gap, down, dim, duration = cell.x[i], cell.up[i], cell.down[i], cell.dim[i], cell.duration[i]
+    closing, level, launched = max(cell.up_speed[i], 0.0), x + gap, x == 0
+    rest = dim if launched else dim - 1
+    # R, and a wall that closes in, eat the gap at about the rate spreading + closing. Over the time
+    # gap**2 that B needs, that is a vanishing share of it, so B may have nearly all of a small gap.
+    spreading = rest / (2 * level)
+    odds = SLACK * sqrt((spreading + closing) * gap)
+    reach = gap / (1 + odds)
+    reach, slack = (0.0, gap) if launched else (reach, reach * odds)
+    # A wall that closes in may take only a part of R's slack.
+    pace = 2 * closing + spreading * (2 / e) if launched else 1.25 * closing + spreading / 2
+    shortened = min(duration, slack / pace)
+    duration, lost = (shortened, closing * shortened) if (closing > 0) & (gap < inf) else (duration, 0.0)
+    end_time = (slack - lost) * (level - lost + x + reach) * (e / rest)
+    flight.dim[i], flight.end_time[i] = rest, end_time if gap < inf else inf
+
     # As X >= x + B, a lower wall binds B alone. And x + B must stay above -(x + reach).
+    reach = inf if launched | (gap == inf) else reach
     cell.up[i], cell.up_speed[i], cell.duration[i] = reach, 0.0, duration
-    cell.down[i] = min(cell.down[i], 2 * x + reach) if x > 0 else inf
+    cell.down[i] = inf if launched else min(down, 2 * x + reach)
     cell.down_speed[i] = max(cell.down_speed[i], 0.0)
 
 
