@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import reprlib
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +12,9 @@ import numpy as np
 
 from hitsim._contract.parameters import Array, Values, parameter
 from hitsim._contract.process import Around, Process
+
+TRIED_WALKERS, TRIED_CALLS = 64, 30
+"""Enough that draws of their own never all agree, and that a shared coin shows both faces."""
 
 
 def _name_of(function: object) -> str:
@@ -60,6 +64,36 @@ class Jumps(Around):
     def x0(self) -> Values:
         """The start of the process."""
         return self.process.x0
+
+
+def jumped(rng: np.random.Generator, kind: Jumps, x: Array) -> Array:
+    """The positions after a jump from `x`."""
+    raw = kind.jump(rng, x.copy())
+    new = np.asarray(raw)
+    # One point for all is a reset.
+    if new.dtype.kind not in "iuf" or new.shape not in (x.shape, x.shape[1:]):
+        raise ValueError(
+            f"Jumps' jump must return the new positions, in the shape {x.shape} of its x, but returned "
+            f"{reprlib.repr(raw)} of shape {new.shape}. "
+            "Write it as `lambda rng, x: x + rng.normal(size=x.shape)`"
+        )
+    if np.isnan(new).any():
+        raise ValueError("Jumps' jump returned NaN: it must give a position for each walker")
+    return new
+
+
+def check_own_draws(kind: Jumps, point: Array) -> None:
+    """Refuse a jump that draws one number for all walkers, which would make their samples dependent."""
+    rng, x = np.random.default_rng(0), np.array(np.broadcast_to(point, (TRIED_WALKERS, *np.shape(point))))
+    first = jumped(rng, kind, x) + np.zeros(x.shape)
+    if np.any(first != first[0]):
+        return
+    batches = np.array([first, *(jumped(rng, kind, x) + np.zeros(x.shape) for _ in range(TRIED_CALLS))])
+    if np.all(batches == batches[:, :1]) and np.any(batches != batches[0]):
+        raise ValueError(
+            "Jumps' jump gives all walkers the same draw, so the samples would not be independent. "
+            "Draw one for each, as in rng.normal(size=x.shape)"
+        )
 
 
 def split_jumps(process: Process) -> tuple[Process, list[Jumps]]:

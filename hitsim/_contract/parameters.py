@@ -129,6 +129,11 @@ def parameter(
 
     def convert(value: object, instance: object, field: attrs.Attribute[Any]) -> Values:
         name = f"{type(instance).__name__}'s {field.alias}"
+        if callable(value):
+            raise TypeError(
+                f"{name} must be a real number or an array of real numbers, not a function. For one that "
+                "changes in time, give a Schedule; or use Diffusion or Curve, which take functions"
+            )
         if not isinstance(value, Stepwise):
             return _within(real_array(value, name), name, above, at_least, finite)[()]
         if field.name == "x0":

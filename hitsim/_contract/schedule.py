@@ -43,6 +43,10 @@ class Schedule(NDArrayOperatorsMixin, Stepwise):
                 f"{self.times[..., 1:][falls][0]:g}: sort them, and the values with them"
             )
 
+    def at(self, t: Values) -> Values:
+        """The value that holds at the times `t`, which broadcast with the samples."""
+        return self._at(real_array(t, "t")[()], None)
+
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options or ufunc.nout != 1:
             return NotImplemented

@@ -9,7 +9,7 @@ import numpy as np
 from hitsim._contract.boundary import Barrier, Slopes, first_slopes
 from hitsim._contract.coordinate import FAR, Coordinate
 from hitsim._contract.errors import PluginError
-from hitsim._contract.jumps import split_jumps
+from hitsim._contract.jumps import check_own_draws, split_jumps
 from hitsim._contract.parameters import Values, batch_shapes, flat_take
 from hitsim._contract.problem import Problem
 from hitsim._contract.process import Motion, Process
@@ -38,6 +38,8 @@ def check_start(problem: Problem) -> None:
         raise PluginError(f"{name} needs `x0: Values = hitsim.parameter()`, in a class under @attrs.frozen")
     if not isinstance(problem.motion, Motion | None):
         raise PluginError(f"{name}.motion() must return a hitsim.Motion or None")
+    for kind in split_jumps(problem.process)[1] if np.size(process.x0) else ():
+        check_own_draws(kind, np.reshape(process.x0, (-1, *np.shape(process.x0)[-1:] * problem.spatial))[0])
     if isinstance(boundary, Region):
         _check_in_region(problem, boundary)
         return
@@ -237,7 +239,14 @@ def _check_in_region(problem: Problem, region: Region) -> None:
     shape = np.broadcast_shapes((1,), *shapes.values())
     count = math.prod(shape)
     process, region = (flat_take(obj, shape, slice(0, count)) for obj in (process, region))  # type: ignore[assignment]
-    gap = region.gap(np.zeros(count), np.broadcast_to(process.x0, (count, process.x0.shape[-1])))
+    dimensions = process.x0.shape[-1]
+    try:
+        gap = region.gap(np.zeros(count), np.broadcast_to(process.x0, (count, dimensions)))
+    except (ValueError, IndexError) as error:
+        error.add_note(
+            f"{problem.boundary!r} was asked for its gap at x0, which has {dimensions} coordinates."
+        )
+        raise
     if np.isnan(gap).any():
         raise ValueError(f"{problem.boundary!r} gives NaN at x0: its distance must be a number")
     if some(gap < 0):

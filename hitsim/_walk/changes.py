@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import reprlib
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from hitsim._contract.boundary import Boundary, is_constant, is_steep
 from hitsim._contract.coordinate import Coordinate
 from hitsim._contract.errors import UnsupportedError
-from hitsim._contract.jumps import Jumps, split_jumps
+from hitsim._contract.jumps import split_jumps
 from hitsim._contract.parameters import Array, Values, pick
 from hitsim._contract.problem import Problem
 from hitsim._contract.process import Process
@@ -84,22 +83,6 @@ def next_jump(rng: np.random.Generator, walkers: Walkers) -> tuple[Values, Value
             own = walkers.time + rng.standard_exponential(len(walkers.rows)) / kind.rate
             time, first = np.fmin(time, own), np.where(own < time, number, first)
     return time, first
-
-
-def jumped(rng: np.random.Generator, kind: Jumps, x: Array) -> Array:
-    """The positions after a jump from `x`."""
-    raw = kind.jump(rng, x.copy())
-    new = np.asarray(raw)
-    # One point for all is a reset.
-    if new.dtype.kind not in "iuf" or new.shape not in (x.shape, x.shape[1:]):
-        raise ValueError(
-            f"Jumps' jump must return the new positions, in the shape {x.shape} of its x, but returned "
-            f"{reprlib.repr(raw)} of shape {new.shape}. "
-            "Write it as `lambda rng, x: x + rng.normal(size=x.shape)`"
-        )
-    if np.isnan(new).any():
-        raise ValueError("Jumps' jump returned NaN: it must give a position for each walker")
-    return new
 
 
 def immobile(walkers: Walkers) -> Values:

@@ -15,7 +15,7 @@ import numpy as np
 from hitsim._contract import features
 from hitsim._contract.block import BlockStrategy
 from hitsim._contract.errors import UnsupportedError
-from hitsim._contract.jumps import split_jumps
+from hitsim._contract.jumps import jumped, split_jumps
 from hitsim._contract.parameters import Array, Values, frozen, pick, schedules
 from hitsim._contract.problem import Problem
 from hitsim._contract.samples import Samples, Status
@@ -23,7 +23,7 @@ from hitsim._contract.shifted import restarted, shifted
 from hitsim._contract.strategy import StepStrategy
 from hitsim._contract.walkers import some
 from hitsim._walk import offer
-from hitsim._walk.changes import Walkers, immobile, jumped, met, next_jump
+from hitsim._walk.changes import Walkers, immobile, met, next_jump
 from hitsim._walk.engine import Engine, Job, Points, too_many_steps
 from hitsim._walk.whole import WholeWalks
 

@@ -214,7 +214,7 @@ def stretch(setup: Setup) -> None:
     k: Any = np.argmin(np.where(wrong, np.abs(a - b), np.inf))
     require(
         ~wrong,
-        f"stretch({a[k]:.6g}, {b[k]:.6g}) gives {least[k]:.6g} to {most[k]:.6g}, but 1 / s(x) runs from "
-        f"{lowest[k]:.6g} to {highest[k]:.6g} there. Override stretch to bound it over the whole interval, "
+        f"stretch({a[k]:.6g}, {b[k]:.6g}) gives {least[k]:.9g} to {most[k]:.9g}, but 1 / s(x) runs from "
+        f"{lowest[k]:.9g} to {highest[k]:.9g} there. Override stretch to bound it over the whole interval, "
         "with the ends in either order",
     )

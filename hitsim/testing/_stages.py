@@ -9,9 +9,8 @@ from copy import deepcopy
 import attrs
 import numpy as np
 
-from hitsim._contract.jumps import split_jumps
+from hitsim._contract.jumps import check_own_draws, jumped, split_jumps
 from hitsim._contract.parameters import merged_times, schedules
-from hitsim._walk.changes import jumped
 from hitsim.testing._cases import Setup, plain
 from hitsim.testing._objects import require
 
@@ -39,12 +38,8 @@ def jumps(setup: Setup) -> None:
     x = np.array(np.broadcast_to(x0, (WALKERS, *np.shape(x0))))
     for kind in split_jumps(setup.subject)[1]:
         same_state = deepcopy(rng)
-        batches = np.array([jumped(rng, kind, x) + 0 * x for _ in range(WALKERS)])
         require(
-            np.array_equal(batches[0], jumped(same_state, kind, x) + 0 * x),
+            np.array_equal(jumped(rng, kind, x), jumped(same_state, kind, x)),
             "jump gives other positions from the same state of rng. Draw from its `rng` argument alone",
         )
-        require(
-            np.any(batches != batches[:, :1]) or np.all(batches == batches[:1]),
-            "jump gives all walkers the same draw. Draw one for each, as in rng.normal(size=x.shape)",
-        )
+        check_own_draws(kind, x0)

@@ -10,7 +10,10 @@ from hitsim import Process, Values, function, parameter
 
 @attrs.frozen
 class Diffusion(Process):
-    """dX = drift(t, X) dt + diffusion(t, X) dW. It has no exact step, so it is sampled approximately."""
+    """dX = drift(t, X) dt + diffusion(t, X) dW, for any two functions.
+
+    It is sampled from its law, or else by time steps.
+    """
 
     drift: Callable[..., Any] = function("t", "x")
     diffusion: Callable[..., Any] = function("t", "x")

@@ -127,6 +127,8 @@ def run(jump, process=None):
         (lambda: run(lambda x: x), "jump must be a function"),
         (lambda: run(lambda x, rng: x), "swap them"),
         (lambda: run(lambda rng, x: x * np.nan), "jump returned NaN"),
+        (lambda: run(lambda rng, x: x + rng.normal()), "the same draw"),
+        (lambda: run(lambda rng, x: x + rng.choice([-1, 1])), "the same draw"),
         (lambda: run(lambda rng, x: None), "must return the new positions"),
         (lambda: run(lambda rng, x: x[:, None]), "must return the new positions"),
         (lambda: run(lambda rng, x: x - 50, hs.Bessel(3)), "outside the state space of Bessel"),

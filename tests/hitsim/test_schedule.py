@@ -139,6 +139,11 @@ def test_max_steps_counts_the_steps_of_all_stages():
     assert result.hit.any() and np.isnan(result.times[~result.hit]).all()
 
 
+def test_a_schedule_can_be_read():
+    assert_array_equal(Schedule([1, 2], [5, 6, 7]).at([0, 1, 1.5, np.inf]), [5, 6, 6, 7])
+    assert_array_equal(Schedule([[1], [2]], [5, 6]).at([[0], [1.5]]), [[5, 5], [6, 5]])
+
+
 def test_arithmetic_gives_schedules():
     first, second = Schedule([1], [1, 2]), Schedule([0.5, 1], [10, 20, 30])
     assert -first == Schedule([1], [-1, -2])
@@ -181,10 +186,11 @@ def test_a_problem_tells_its_changes_and_each_stage():
         (lambda: hs.BrownianMotion(sigma=Schedule([0.5], [1, -1])), "sigma must be greater"),
         (lambda: hs.BrownianMotion(x0=Schedule([0.5], [1, 2])), "x0.*Jumps"),
         (lambda: hs.sample(hs.BrownianMotion(0, Schedule([1], [1, 1e-300])), hs.Level(1)), "floating point"),
+        (lambda: hs.BrownianMotion(sigma=np.exp), "sigma.*not a function.*Schedule"),
         (lambda: hs.Ball(1, Schedule([1], [0, 1])), "center.*a row for each coordinate"),
         (lambda: hs.sample(hs.Bessel(Schedule([[1], [2]], np.ones((3, 2)))), hs.Level(1)), "broadcast"),
     ],
 )
 def test_bad_input_is_named(build, words):
-    with pytest.raises(ValueError, match=words):
+    with pytest.raises((ValueError, TypeError), match=words):
         build()
