@@ -104,9 +104,12 @@ class IntegralEquationLaw(Law):
     ) -> tuple[Array, Array]:
         none = np.zeros(len(t), np.intp)
         points = Points(t, none + self.ranks, none + (side == self.sides[-1]) * (len(self.sides) - 1))
-        values, errors = np.empty((2, len(t)))
-        for solution, at, sets in self._groups(points.sets):
-            values[at], errors[at] = ask(solution, points.take(at)._replace(sets=sets))
+        if len(self.solutions) == 1:
+            values, errors = ask(solution := self.solutions[0], points)
+        else:
+            values, errors = np.empty((2, len(t)))
+            for solution, at, sets in self._groups(points.sets):
+                values[at], errors[at] = ask(solution, points.take(at)._replace(sets=sets))
         if not (errors < np.inf).any() and solution.obstacle:
             raise UnsupportedError(solution.obstacle)
         return values, errors
@@ -125,11 +128,8 @@ class IntegralEquationLaw(Law):
                 raise UnsupportedError(solution.obstacle)
         return out.reshape(count, *np.shape(self.ranks))
 
-    def _groups(self, ranks: Array) -> Iterator[tuple[Solution, Array | slice, Array]]:
+    def _groups(self, ranks: Array) -> Iterator[tuple[Solution, Array, Array]]:
         """Each solution that is needed, the places of its sets among `ranks`, and their numbers in it."""
-        if len(self.solutions) == 1:
-            yield self.solutions[0], slice(None), ranks
-            return
         owners, sets = np.divmod(ranks, len(self.solutions[0].setting.drifts))
         order = np.argsort(owners, kind="stable")
         for at in np.split(order, np.flatnonzero(np.diff(owners[order])) + 1):

@@ -159,11 +159,22 @@ class March:
         rate = np.pi**2 / 2 / (upper - lower) ** 2 - abs(self.setting.reversion)
         return bool(rate * (last.end - last.survey.times[0]) > FIRST_DECAYS and self.survival.max() < SPENT)
 
+    def _fades_out(self) -> bool:
+        """Whether the hits have died away by the time that a barrier's formula overflows."""
+        if (
+            not self.panels
+            or (self.panels[-1].heights[:, -1:] > self.accuracy.floor * self._peak / 100).any()
+        ):
+            return False
+        return self.setting.overflows(self.end)
+
     def _give_up(self, cause: str) -> None:
         left = np.abs(self.survival) + self.survival_error
         if left.max() <= self.accuracy.floor:
             # Barriers that meet steeply leave no survivors, although the density is not small.
             self.over, self.leftover = True, left
+        elif self._fades_out():
+            self.over, self.leftover = True, self.accuracy.floor * self._peak[:, 0] / 10
         else:
             self._corners.search(range(len(self.setting.signs)))
             self._corners.until(self.end)

@@ -111,9 +111,10 @@ def _series(coefficients: Array, rows: Array, cells: Array, offsets: Array) -> A
     terms = coefficients.shape[-1]
     table = coefficients.reshape(-1, terms) @ cell_matrix()[:terms]
     powers = table.reshape(-1, CELL_POWERS).take(rows * CELLS + cells, axis=0).T
-    values = powers[0]
+    values = powers[0].copy()
     for power in powers[1:]:
-        values = values * offsets + power
+        values *= offsets
+        values += power
     return values
 
 

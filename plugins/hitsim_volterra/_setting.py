@@ -99,6 +99,10 @@ class Setting:
     def _heights(self, positions: Values) -> Array:
         return np.maximum(np.minimum(self.coordinate.level(positions) - self.start, FAR), -FAR)
 
+    def overflows(self, t: float) -> bool:
+        """Whether a barrier is near the end of floating point at `t`, as an exponential is in the end."""
+        return any(np.abs(barrier.at(np.float64(t))) > FAR for barrier in self.barriers)
+
     def scores(self, t: Array, heights: Array, drifts: Values) -> Array:
         """How far `heights` are above the mean of the free motion at time `t`, over sqrt(2 variance)."""
         reach, spread = self._transition(t)

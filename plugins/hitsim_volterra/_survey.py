@@ -14,10 +14,8 @@ from hitsim_volterra._span import Span
 
 ROUNDING = 64 * float(np.finfo(float).eps)
 """The relative noise that a barrier's formula and its polynomial may have between them."""
-NO_TERM = 4 * float(np.finfo(float).eps)
-"""A Chebyshev coefficient under this share of the greatest is rounding."""
-FEW_TERMS = 24
-"""Most barriers need no more terms than this, and each one costs a pass through a large table."""
+NO_TERM = 2 * float(np.finfo(float).eps)
+"""A Chebyshev coefficient under this share of its barrier is rounding, and is left out to save time."""
 FLAT_SCORE = 5.5
 """Beyond this score the free density is under 1e-13, and its shape no longer limits a panel."""
 SCORE_RANGE = 11.5
@@ -112,9 +110,9 @@ def survey(setting: Setting, span: Span, end: float, terms: int) -> Survey:
     times, heights = checks[:PROBES], checked[:, :PROBES]
     rises, duration = checked - heights[:, :1], times[-1] - times[0]
     barriers = rises[:, :PROBES] @ grid.transform[:, :terms]
-    sizes = np.abs(barriers)
-    if sizes[:, FEW_TERMS:].max(initial=0.0) < NO_TERM * sizes.max(axis=1).min():
-        barriers = barriers[:, :FEW_TERMS]
+    sizes = np.abs(heights).max(axis=1)
+    needed = (np.abs(barriers) > NO_TERM * sizes[:, None]).nonzero()[1]
+    barriers = barriers[:, : needed.max(initial=0) + 1]
     misfit = np.abs(barriers @ grid.check_polynomials[: barriers.shape[1]] - rises).max(axis=1)
     barriers[:, 0] += heights[:, 0]
     # The rounding of a time moves a barrier too, by about its share of the rise.

@@ -207,6 +207,11 @@ def test_an_escape_and_a_heavy_tail():
     assert heavy._moments(1) == (np.inf, np.inf)
 
 
+def test_the_chance_of_ever_meeting_an_exponential_barrier():
+    law = solved(hs.GeometricBrownianMotion(0.05, 0.2, 100.0), hs.Curve(lambda t: 40 * np.exp(0.02 * t)))
+    assert law._chances() == pytest.approx((0.4**0.5, 1 - 0.4**0.5, 0), abs=1e-9)
+
+
 def test_an_escape_too_rare_to_see_is_not_called_impossible():
     law = solved(hs.BrownianMotion(), hs.Curve(lambda t: 1 - 20 * t + 2 * t * t))
     assert law.hit_probability() == pytest.approx(1, abs=1e-9)
