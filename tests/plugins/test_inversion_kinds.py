@@ -89,6 +89,23 @@ def test_survivors_that_zero_has_absorbed():
     exact.assert_mean(out.positions, 1.0)
 
 
+def test_a_barrier_that_jumps_past_walkers_hits_them_where_they_are():
+    window = hs.Lower(Schedule([1.0, 1.5], [-np.inf, -0.5, -np.inf]))
+    out, stated = invert(BrownianMotion(), window, horizon=2.0)
+    caught, later = out.times == 1, (out.times > 1) & (out.side != 0)
+    assert_array_equal(caught, normal(-0.5) > U)
+    assert np.abs(normal(out.positions[caught]) - U[caught]).max() < stated
+    assert np.all(out.positions[later] == -0.5) and out.times[later].max() <= 1.5
+    assert np.all(out.side[caught | later] == -1)
+    # By reflection, twice the chance of being above the level at time 1 and under it at time t.
+    for time, u in zip(out.times[later][:10], U[later], strict=False):
+        x, weights = np.polynomial.legendre.leggauss(200)
+        x, root = 5 * (x + 1), np.sqrt(time - 1)
+        crossed = 10 * root * weights @ (stats.norm.pdf(root * x - 0.5) * normal(-x))
+        assert abs(normal(-0.5) + crossed - u) < stated
+    exact.assert_mean(out.positions, 0.0)
+
+
 def test_hits_lie_on_the_barrier_of_their_time():
     bound = Schedule([0.3, 0.8], [1.0, 0.6, 1.5])
     result = hs.sample(BrownianMotion(0.5), Corridor(-bound, bound), 100_000, rng=0, strategy="inversion")
@@ -130,3 +147,12 @@ def test_a_horizon_for_each_set():
     assert np.all(result.positions[:, 0] == 0) and np.all(result.status[:, 0] == Status.CENSORED)
     exact.assert_mean(result.hit[:, 1], passed(0.5, 1, 1))
     assert result.hit[:, 2].all()
+
+
+def test_for_a_diffusion_euler_is_the_last_resort():
+    def strategy(x0, size=None):
+        process = hs.Diffusion(lambda t, x: -x, lambda t, x: 1.0, x0)
+        return hs.sample(process, Corridor(-1, 1), size, rng=0, horizon=0.05).strategy
+
+    assert strategy(0.0, 1) == strategy(np.tile([0.0, 0.5], 100)) == "inversion"
+    assert strategy(np.linspace(-0.5, 0.5, 40)) == "euler-bridge"
