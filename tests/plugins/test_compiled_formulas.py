@@ -1,4 +1,4 @@
-"""The compiled functions and stages, one by one, against exact values and against the NumPy ones."""
+"""The compiled functions and sweeps, one by one, against exact values and against the NumPy ones."""
 
 import platform
 from functools import partial
@@ -12,7 +12,7 @@ numba = pytest.importorskip("numba")
 
 from exact import assert_mean  # noqa: E402
 from hitsim_compiled._kernel import _jit, _maths, _programs  # noqa: E402
-from hitsim_compiled._kernel._intrinsics import run_stage  # noqa: E402
+from hitsim_compiled._kernel._intrinsics import run_sweep  # noqa: E402
 from hitsim_compiled._kernel._lanes import LANES, RECORD  # noqa: E402
 from hitsim_compiled._kernel._lines import passage_pace  # noqa: E402
 from hitsim_compiled._kernel._one_shot import clear_exit  # noqa: E402
@@ -25,7 +25,7 @@ SMALL = 10.0 ** RNG.uniform(-300, 0, 300) * RNG.choice([-1, 1], 300)
 
 @numba.njit
 def call(address, lanes):
-    run_stage(address, lanes, LANES)
+    run_sweep(address, lanes, LANES)
 
 
 def fresh_lanes():
@@ -35,8 +35,8 @@ def fresh_lanes():
     return lanes
 
 
-def draws(stage, names, rounds=4_000):
-    lanes, address, rows = fresh_lanes(), _jit.address(stage), []
+def draws(sweep, names, rounds=4_000):
+    lanes, address, rows = fresh_lanes(), _jit.address(sweep), []
     for _ in range(rounds):
         call(address, lanes)
         rows.append([lanes["draws"][name].copy() for name in names])
@@ -76,14 +76,14 @@ def test_each_lane_has_the_words_of_numpys_sfc64():
 
 
 @pytest.mark.parametrize(
-    ("stage", "name", "law"),
+    ("sweep", "name", "law"),
     [
         (_programs.draw_normals, "normal", stats.norm),
         (_programs.draw_exponentials, "exponential", stats.expon),
     ],
 )
-def test_pairs_of_variates_are_independent_and_of_their_law(stage, name, law):
-    first, second = (law.cdf(each).ravel() for each in draws(stage, (name, f"other_{name}")))
+def test_pairs_of_variates_are_independent_and_of_their_law(sweep, name, law):
+    first, second = (law.cdf(each).ravel() for each in draws(sweep, (name, f"other_{name}")))
     assert stats.chisquare(np.histogram2d(first, second, 30, [(0, 1)] * 2)[0].ravel()).pvalue > 1e-4
     for each in (first, second):
         assert_mean(each > 0.999, 0.001)
@@ -120,16 +120,16 @@ def test_the_chance_of_a_clear_exit_is_the_ratio_of_the_densities(gap):
 
 @pytest.mark.slow
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="it needs the masks of AVX2")
-def test_the_stages_of_straight_barriers_run_in_simd():
+def test_the_sweeps_of_straight_barriers_run_in_simd():
     scalar = ("_curves", "_bend", "_programs")
-    stages = [
+    sweeps = [
         each
         for each in vars(_programs).values()
         if getattr(each, "__code__", None) and not each.__module__.endswith(scalar)
     ]
-    assert len(stages) > 20
-    for stage in stages:
+    assert len(sweeps) > 20
+    for sweep in sweeps:
         compiled = numba.cfunc(numba.void(_jit.LANES_TYPE, numba.intp), error_model="numpy")(
-            _jit._loop(stage)
+            _jit._loop(sweep)
         )
-        assert " x double>" in compiled.inspect_llvm(), stage.__name__
+        assert " x double>" in compiled.inspect_llvm(), sweep.__name__

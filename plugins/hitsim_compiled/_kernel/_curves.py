@@ -1,4 +1,4 @@
-"""The wall of a curve, from its `Table`. This stage has inner loops, so it takes a lane at a time."""
+"""The wall of a curve, from its `Table`. This sweep has inner loops, so it takes a lane at a time."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The loop that keeps the lanes full, runs the stages, and records the walkers that leave."""
+"""The loop that keeps the lanes full, runs the sweeps, and records the walkers that leave."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 from hitsim import Array, Status
-from hitsim_compiled._kernel._intrinsics import pointer, run_stage
+from hitsim_compiled._kernel._intrinsics import pointer, run_sweep
 from hitsim_compiled._kernel._jit import SOURCES, cached
 from hitsim_compiled._kernel._lanes import LANES, RECORD, WALKER_ROWS, WALKING, WIDTH, Lanes
 
@@ -25,7 +25,7 @@ _CENSORED, _NEVER, _UNFINISHED = int(Status.CENSORED), int(Status.NEVER), int(St
 def _driver(sources: str = SOURCES) -> Callable[..., int]:
     def drive(
         address: int,
-        stages: Array,
+        sweeps: Array,
         shared: Array,
         varying: Array,
         columns: Array,
@@ -40,9 +40,9 @@ def _driver(sources: str = SOURCES) -> Callable[..., int]:
     ) -> int:
         """Walk the samples `index[taken:]` until they end or pause. Returns how many are taken by then.
 
-        The `Lanes` are at `address`, since a record is slow to pass. A walker's rows hold the values `shared`,
-        except that the rows `varying` come from its column of `columns`. A walker that pauses is
-        UNFINISHED, with its time and its canonical position.
+        The `Lanes` are at `address`, since a record is slow to pass. A walker's rows hold the values
+        `shared`, except that the rows `varying` come from its column of `columns`. A walker that pauses
+        is UNFINISHED, with its time and its canonical position.
         """
         _ = sources
         lanes: Lanes = numba.carray(pointer(address), 1, RECORD)[0]
@@ -75,8 +75,8 @@ def _driver(sources: str = SOURCES) -> Callable[..., int]:
             if count == 0:
                 return taken
 
-            for stage in stages:
-                run_stage(stage, lanes, (count + WIDTH - 1) // WIDTH * WIDTH)
+            for sweep in sweeps:
+                run_sweep(sweep, lanes, (count + WIDTH - 1) // WIDTH * WIDTH)
             work += count
 
             vacant = 0

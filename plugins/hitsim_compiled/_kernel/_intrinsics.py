@@ -65,7 +65,7 @@ def pointer(typing: Any, address: Any) -> Any:
 
 
 @intrinsic
-def run_stage(typing: Any, address: Any, lanes: Any, count: Any) -> Any:
+def run_sweep(typing: Any, address: Any, lanes: Any, count: Any) -> Any:
     """Call the C function at `address` with the lanes and their count."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -14,7 +14,7 @@ from numba.extending import register_jitable
 from hitsim_compiled._kernel._lanes import RECORD, Lanes
 
 F = TypeVar("F", bound=Callable[..., Any])
-Stage = Callable[[Lanes, int], None]
+Sweep = Callable[[Lanes, int], None]
 
 LANES_TYPE = numba.from_dtype(RECORD)
 _OPTIONS = {"error_model": "numpy"}
@@ -32,7 +32,7 @@ SOURCES = _digest()
 So each cached function holds this digest of the whole plugin in its closure."""
 
 _lock = threading.Lock()
-_compiled: dict[Stage, Any] = {}
+_compiled: dict[Sweep, Any] = {}
 
 
 def inlined(function: F) -> F:
@@ -49,20 +49,20 @@ def cached(compiler: Callable[..., Any], signature: Any, function: Callable[...,
         return compiler(signature, **_OPTIONS, **options)(function)
 
 
-def address(stage: Stage) -> int:
-    """The address of a C function that runs `stage` on the first `count` lanes."""
+def address(sweep: Sweep) -> int:
+    """The address of a C function that runs `sweep` on the first `count` lanes."""
     with _lock:
-        if stage not in _compiled:
-            _compiled[stage] = cached(numba.cfunc, numba.void(LANES_TYPE, numba.intp), _loop(stage))
-        return _compiled[stage].address
+        if sweep not in _compiled:
+            _compiled[sweep] = cached(numba.cfunc, numba.void(LANES_TYPE, numba.intp), _loop(sweep))
+        return _compiled[sweep].address
 
 
-def _loop(stage: Stage, sources: str = SOURCES) -> Callable[[Lanes, int], None]:
+def _loop(sweep: Sweep, sources: str = SOURCES) -> Callable[[Lanes, int], None]:
     def loop(lanes: Lanes, count: int) -> None:
         _ = sources
         for lane in range(count):
-            stage(lanes, lane)
+            sweep(lanes, lane)
 
-    # This names its files in the cache, which two processes must not share between two stages.
-    loop.__qualname__ = f"loop_{stage.__name__}"
+    # This names its files in the cache, which two processes must not share between two sweeps.
+    loop.__qualname__ = f"loop_{sweep.__name__}"
     return loop

@@ -1,4 +1,4 @@
-"""The memory that all stages share. Each class here describes a NumPy record, and has no instances."""
+"""The memory that all sweeps share. Each class here describes a NumPy record, and has no instances."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from hitsim import Array
 
 LANES = 128
-"""Enough walkers to hide the cost of calling a stage, and few enough to stay in the first cache."""
+"""Enough walkers to hide the cost of calling a sweep, and few enough to stay in the first cache."""
 WIDTH = 8
 """The lanes in the widest SIMD register. Stages run on a multiple of it."""
 
@@ -104,7 +104,7 @@ class Bridge:
 
 
 class Draws:
-    """An SFC64 generator for each lane, and its latest variates. A stage uses each variate once."""
+    """An SFC64 generator for each lane, and its latest variates. A sweep uses each variate once."""
 
     a: Bits
     b: Bits
@@ -136,7 +136,7 @@ class Side:
 class Lanes:
     """A walker in each lane. `walker` and `sample` come first, as the driver copies them row by row.
 
-    A stage that reads a member which is not a `Row` does not run in SIMD.
+    A sweep that reads a member which is not a `Row` does not run in SIMD.
     """
 
     walker: Walker

@@ -10,7 +10,7 @@ import numpy as np
 
 from hitsim import Array, Block, Status, Values
 from hitsim_compiled._kernel._driver import drive
-from hitsim_compiled._kernel._jit import Stage, address
+from hitsim_compiled._kernel._jit import Sweep, address
 from hitsim_compiled._kernel._lanes import LANES, RECORD, ROWS
 from hitsim_compiled._kernel._table import COEFFICIENTS, Table
 
@@ -20,12 +20,12 @@ CACHE_LINE = 64
 
 
 @functools.cache
-def _addresses(program: tuple[Stage, ...]) -> Array:
-    return np.array([address(stage) for stage in program], np.int64)
+def _addresses(program: tuple[Sweep, ...]) -> Array:
+    return np.array([address(sweep) for sweep in program], np.int64)
 
 
 class Machine:
-    """Runs programs of stages for the samples of a block, and writes what they come to into it.
+    """Runs programs of sweeps for the samples of a block, and writes what they come to into it.
 
     Attributes:
         lanes: The record of `Lanes`.
@@ -45,7 +45,7 @@ class Machine:
         draws["a"], draws["b"], draws["c"] = rng.integers(2**64, size=(3, LANES), dtype=np.uint64)
 
     def load(self, side: str, table: Table) -> None:
-        """Let the stages read a curve's table."""
+        """Let the sweeps read a curve's table."""
         self._tables[side] = table  # They hold only its address.
         shared = self.lanes[f"{side}_side"]
         shared["count"], shared["levels"] = table.ladder.shape
@@ -53,7 +53,7 @@ class Machine:
         for name in ("edges", "slots", "pieces", "bands", "ladder"):
             shared[name] = getattr(table, name).ctypes.data
 
-    def run(self, program: tuple[Stage, ...], rows: Mapping[str, Values], index: Array, steps: int) -> None:
+    def run(self, program: tuple[Sweep, ...], rows: Mapping[str, Values], index: Array, steps: int) -> None:
         """Walk the samples `index` until they end or pause. Each row is a number, or has one for each.
 
         `steps` is how far the walks have come, which the engine is told.

@@ -1,4 +1,4 @@
-"""Which stages make a round of a problem. No other stage is compiled for it."""
+"""Which sweeps make a round of a problem. No other sweep is compiled for it."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from hitsim_compiled._kernel._barriers import follow_lines
 from hitsim_compiled._kernel._bend import bend_walls, find_place
 from hitsim_compiled._kernel._curves import follow_curves
 from hitsim_compiled._kernel._descent import enter_bridge, foresee_zero, leave_bridge
-from hitsim_compiled._kernel._jit import Stage
+from hitsim_compiled._kernel._jit import Sweep
 from hitsim_compiled._kernel._lines import run_to_lines, shorten_between_lines
 from hitsim_compiled._kernel._one_shot import propose_exit, settle_exit
 from hitsim_compiled._kernel._random import draw_exponentials, draw_normals, draw_uniforms
@@ -41,10 +41,10 @@ def suits_one_shot(problem: Problem, course: Course) -> bool:
     return bool(np.mean(problem.horizon > typical_time) > 0.5)
 
 
-def walk(problem: Problem, course: Course) -> tuple[Stage, ...]:
+def walk(problem: Problem, course: Course) -> tuple[Sweep, ...]:
     """Look at the barriers, end the walks that are over, and take a step of each other one."""
     coordinate = problem.coordinate
-    walls: list[Stage] = [follow_curves] if course.curves else []
+    walls: list[Sweep] = [follow_curves] if course.curves else []
     if course.chart.power is not None:
         walls = [find_place, *walls, bend_walls]
     step = _brownian(len(problem.sides()) == 2) if coordinate.dim is None else _bessel(coordinate, course)
@@ -55,13 +55,13 @@ def walk(problem: Problem, course: Course) -> tuple[Stage, ...]:
     return (follow_lines, *walls, judge, open_cell, *step, advance)
 
 
-def _brownian(two_lines: bool) -> list[Stage]:
-    step: list[Stage] = [draw_normals, draw_uniforms, run_to_lines]
+def _brownian(two_lines: bool) -> list[Sweep]:
+    step: list[Sweep] = [draw_normals, draw_uniforms, run_to_lines]
     return [shorten_between_lines, *step] if two_lines else step
 
 
-def _bessel(coordinate: Coordinate, course: Course) -> list[Stage]:
-    draws: list[Stage] = [draw_normals, draw_exponentials]
+def _bessel(coordinate: Coordinate, course: Course) -> list[Sweep]:
+    draws: list[Sweep] = [draw_normals, draw_exponentials]
     along = _brownian(two_lines=True) if course.has("lower") else [run_along_radius]
     step = [split, *draws, fly, *along, rejoin]
     if np.any(course.rows["dim_at_zero"] < TINY_DIM):

@@ -1,7 +1,7 @@
 """A Bessel process split as X**2 = (x + B)**2 + R**2, as in `hitsim_tangent._split`.
 
 B is a Brownian motion, and R a Bessel process from zero that flies under an image curve. A walker at
-zero is all R. The stages are `split`, `fly`, a step of B in what is left of the cell, and `rejoin`.
+zero is all R. The sweeps are `split`, `fly`, a step of B in what is left of the cell, and `rejoin`.
 """
 
 from __future__ import annotations

@@ -8,7 +8,7 @@ from hitsim import Array, Block, Problem, Status, Values, Wall, pick
 from hitsim_compiled._course import Course
 from hitsim_compiled._kernel import _programs
 from hitsim_compiled._kernel._followed import FollowedCurve
-from hitsim_compiled._kernel._jit import Stage
+from hitsim_compiled._kernel._jit import Sweep
 from hitsim_compiled._kernel._machine import UNFINISHED, Machine
 from hitsim_compiled._kernel._tabulation import Tabulation
 from hitsim_compiled._shelf import Shelf
@@ -121,7 +121,7 @@ class Walks:
             positions = np.where(past, level, positions)
         self.block.positions[index] = positions
 
-    def _run(self, program: tuple[Stage, ...], index: Array, state: dict[str, Values], steps: int) -> Array:
+    def _run(self, program: tuple[Sweep, ...], index: Array, state: dict[str, Values], steps: int) -> Array:
         """Run a program for the samples `index`, complete those that end, and return those that pause."""
         block, problem, rows = self.block, self.problem, self.course.rows
         whole = len(index) == problem.size
