@@ -46,7 +46,7 @@ class Logarithm(Chart):
 
     def inside(self, x: Values) -> Values:
         below = np.log(x - self.low) if self.low > -np.inf else 0.0
-        return below - np.log(self.high - x) if self.high < np.inf else below
+        return below - (np.log(self.high - x) if self.high < np.inf else 0.0)
 
     def outside(self, y: Values) -> Values:
         if np.isinf(self.high - self.low):
@@ -113,6 +113,9 @@ class Sinh(Chart):
 
 def choose_chart(survey: Survey, x0: float) -> Chart:
     lower, upper = survey.edges
+    for outward, edge in zip((1, -1), survey.edges, strict=True):
+        if _is_remote(edge) and edge.position == x0:
+            return Sinh(x0, survey.balance_length(outward))
     if _is_remote(lower) or _is_remote(upper):
         return Logarithm(
             lower.position if _is_remote(lower) else -np.inf, upper.position if _is_remote(upper) else np.inf

@@ -58,8 +58,10 @@ class Clock:
             if not span.to_break:
                 self._first_lengths[self.jumped] = max(span.last / span.end * min(growth, 1.5), SHORTEST)
             self.stride = FIRST_STRIDE
-        elif (growth < 1 or not span.to_break) and not is_blind(span):
-            self.stride = min(span.stride * growth, LONGEST_STRIDE)
+        elif not is_blind(span):
+            # A step that was cut short by a break or a pulse says nothing against the usual length.
+            usual = self.stride if excess < 1e-3 or (span.to_break and growth > 1) else 0.0
+            self.stride = min(max(span.stride * growth, usual), LONGEST_STRIDE)
 
     def restart(self, jumped: bool) -> None:
         self.origin, self.age, self.jumped = self.time, 0.0, jumped

@@ -10,7 +10,6 @@ from hitsim_forward._equation import SIDES
 from hitsim_forward._escape import Escape, far_push
 from hitsim_forward._march import March
 from hitsim_forward._period import find_period, repeats
-from hitsim_forward._polynomials import Kind
 from hitsim_forward._table import SHARED_ERROR
 from hitsim_forward._tail import Tail
 
@@ -37,9 +36,7 @@ class Ending:
             return Tail.guessed(march)
         if march.equation.until < np.inf:
             return None
-        if not any(march.equation.motions) and all(
-            march.equation.end(side, march.time).kind is not Kind.HIT for side in SIDES
-        ):
+        if all(march.equation.is_closed(side, march.time) for side in SIDES):
             return Tail(march.time, escaped=march.mass)
         now = march.history.entries[-1]
         if now.equation is not march.equation:

@@ -119,6 +119,15 @@ class Equation:
             return End(Kind.WALL) if beyond < 0 else limit.end
         return End(Kind.HIT) if beyond < 0 or (beyond == 0 and limit.attainable) else limit.end
 
+    def is_closed(self, side: int, t: float) -> bool:
+        """Whether nothing can be hit on that side from `t` on."""
+        kind = self.end(side, t).kind
+        return (
+            not self.motions[side]
+            and kind is not Kind.HIT
+            and (kind is not Kind.FREE or self.space.limits[side].known)
+        )
+
     def is_constant(self, begin: float, end: float) -> bool:
         """Whether nothing changes between these times."""
         signals = self.moving_barriers + ([self.forcing] if self.forcing else [])

@@ -7,7 +7,6 @@ import numpy as np
 from hitsim import Array
 from hitsim_forward._equation import OUTWARD, SIDES
 from hitsim_forward._march import March
-from hitsim_forward._polynomials import Kind
 from hitsim_forward._survey import guarded
 from hitsim_forward._tail import Tail
 
@@ -60,7 +59,7 @@ class Escape:
     def _parts_from(self, side: int) -> bool:
         march = self._march
         equation, outward = march.equation, OUTWARD[side]
-        if not equation.motions[side] and equation.end(side, march.time).kind is not Kind.HIT:
+        if equation.is_closed(side, march.time):
             return True
         times, means, deviations = np.array(self._quiet).T
         gaps = outward * (equation.bound(side, times) - means)

@@ -136,6 +136,7 @@ class Gauge(NamedTuple):
         time = (np.abs(rule.series[:, -1] @ history).sum(axis=1) / budget.in_time()).max()
         if flux_before is not None:
             blips = (SETTLING * allowed[[0, -1], 0] + effort.cut) * span.last / (span.last - span.first)
+            blips = blips + span.last * budget.wiggles(np.abs(step.flux(0)).max())
             time = max(time, _flux_error(step, effort, allowance.layers[[0, -1]] + blips, flux_before[0]))
 
         traffic = budget.sizes[:, -1] / budget.floor[:, 0]
@@ -173,6 +174,7 @@ class _Budget:
         turnover = self._mixing * (1 + self._toward)
         self._passes = (1 + span.end * turnover)[:, None]
         self._most = max(abs(step.density.masses.sum()), span.end * np.abs(outflow / terms.pace).max())
+        self._tails = np.abs(found[:, -1, -2:]).sum(axis=1)
         self.sizes = np.abs(found[:, :, :2]).sum(axis=2)
         self.floor = effort.cut / (1 + horizon(span) * turnover)[:, None]
         self._spare = (allowance.layers / (1 + span.last * turnover) + allowance.walls)[:, None]
@@ -181,8 +183,17 @@ class _Budget:
     def _lenient(self, masses: Array) -> Array:
         return masses * self._effort.leniency(np.minimum(masses * self._passes, self._most))
 
+    def wiggles(self, flux: float) -> float:
+        """The flux of the errors that the drift is about to carry to a barrier. No shorter step removes them."""
+        speeds = self._mixing * self._toward * (self._toward > CARRIED)
+        return float((speeds * self._tails * (speeds * self.sizes[:, -1] < 30 * flux)).max())
+
     def in_time(self) -> Array:
-        return (self._effort.time * self._scales + self._spare + self.floor).max(axis=1) + 1e-2 * self._noise
+        return (
+            (self._effort.time * self._scales + self._spare + self.floor).max(axis=1)
+            + 1e-2 * self._noise
+            + 0.3 * self._tails * (self._toward > CARRIED)
+        )
 
     def in_space(self) -> Array:
         allowed = self._effort.space * self._scales + self._spare

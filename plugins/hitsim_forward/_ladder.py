@@ -84,8 +84,10 @@ class Ladder:
             for effort in efforts[1:]:
                 if not len(index := np.flatnonzero(excess > 1)):
                     break
+                if solution.is_blocked and effort is not efforts[1]:
+                    break
                 try:
-                    found, new = attempt(self.solution(effort), index)
+                    found, new = attempt(solution := self.solution(effort), index)
                 except UnsupportedError:
                     break
                 improved = new <= excess[index]

@@ -113,7 +113,7 @@ class March:
         self._flux, self.trend = entry.flux, Trend.of(step)
         self.deviation = self.trend.deviation
         self._clock.complete(step.span, gauge.time)
-        self._mesher.observe(step.final(), self.trend)
+        self._mesher.observe(step.final(), self.trend, self.time)
         self.density = self._mesher.adapted(self.equation, gauge, step.span, pins, self.deviation)
         if step.span.to_break:
             self._pass_break(self.density)
@@ -168,7 +168,9 @@ class March:
             step = solve(self.equation.space, density, span, frame)
         except np.linalg.LinAlgError:
             return None
-        gauge = Gauge.of(step, self.effort, self._mesher.allowance(density, self.time), self._flux)
+        gauge = Gauge.of(
+            step, self.effort, self._mesher.allowance(density, self.time, self.deviation), self._flux
+        )
         return Trial(step, gauge, pins) if np.isfinite(gauge.time + gauge.space.sum()) else None
 
     def _equation_from(self, t: float, before: Equation | None) -> Equation:

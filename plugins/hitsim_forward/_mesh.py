@@ -132,14 +132,16 @@ def pinned(density: Density, kinks: Array) -> tuple[Density, Array]:
     return density.on(np.union1d(edges[~crowded], kinks)), kinks
 
 
-def swallowed_edges(density: Density, gauge: Gauge, side: int, keep: Array) -> Array:
+def swallowed_edges(density: Density, gauge: Gauge, side: int, keep: Array, reach: float) -> Array:
     """The indices of the edges that the element on a limit can take in. It alone has the limit's functions."""
     count = len(density.edges) - 1
     indices = np.arange(1, count - 1)[:: -OUTWARD[side]] + side
     indices = indices[np.logical_and.accumulate(~keep[indices])]
-    room = np.cumsum(gauge.allowed[:: -OUTWARD[side]])
+    room = np.cumsum(gauge.allowed[:: -OUTWARD[side]]) * (
+        AT_BARRIER if density.ends[side].kind is Kind.HIT else 1.0
+    )
     distances = np.abs(density.edges[indices] - density.edges[-side])
-    number = np.count_nonzero(distances < 0.1 * np.ptp(density.edges))
+    number = np.count_nonzero(distances < min(0.1 * np.ptp(density.edges), reach / GRADING))
     while (
         number and density.on(np.delete(density.edges, indices[:number])).tails[-side] > MERGE * room[number]
     ):

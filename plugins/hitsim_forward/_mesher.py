@@ -32,6 +32,8 @@ class Mesher:
     def __init__(self, density: Density, slack: float) -> None:
         self._slack, self._near, self._in_layers = slack, 0.0, np.empty(0)
         self._pins: list[float] = []
+        # The most that the element on a singular wall may span, in deviations.
+        self._cores = [np.inf, np.inf]
         self.source, self._young_until = density, 0.0
         self._rough: list[float] = []
         self._turns, self._spreading = 0, True
@@ -53,21 +55,32 @@ class Mesher:
                     inset = max(10 * spread / speed, 1e-4 * np.ptp(density.edges))
                     self._pins.append(density.edges[-side] - OUTWARD[side] * inset)
 
-    def allowance(self, density: Density, t: float) -> Allowance:
-        edges, walls = density.edges, np.zeros(len(density.edges) - 1)
-        if t >= self._young_until:
-            return Allowance(walls, walls, self.source.tails_on(edges))
+    def allowance(self, density: Density, t: float, deviation: float) -> Allowance:
+        edges, young = density.edges, t < self._young_until
+        walls, layers = np.zeros((2, len(edges) - 1))
         for distances, end in zip((edges[1:] - edges[0], edges[-1] - edges[:-1]), density.ends, strict=True):
-            if end.kind is Kind.WALL:
+            if end.singular or (young and end.kind is Kind.WALL):
                 # Mass that is misplaced beside a wall matters by the square of its distance from it.
-                walls += density.masses.sum() * np.maximum((self._near / distances) ** 2 - 4, 0.0)
-        points = np.array(self._rough)[:, None]
-        near = (edges[1:] > points - self._near) & (edges[:-1] < points + self._near)
-        return Allowance(
-            self._slack * self._in_layers @ near, self._slack * walls, self.source.tails_on(edges)
-        )
+                reach = self._near if young else deviation / 10
+                walls += density.masses.sum() * np.maximum((reach / distances) ** 2 - 4, 0.0)
+        if young:
+            points = np.array(self._rough)[:, None]
+            layers = self._in_layers @ (
+                (edges[1:] > points - self._near) & (edges[:-1] < points + self._near)
+            )
+        return Allowance(self._slack * layers, self._slack * walls, self.source.tails_on(edges))
 
-    def observe(self, density: Density, trend: Trend) -> None:
+    def observe(self, density: Density, trend: Trend, t: float) -> None:
+        young = t < self._young_until
+        for side, (old, new) in enumerate(zip(self.source.ends, density.ends, strict=True)):
+            # A density that is not of the element's form made it split, and would do so again.
+            if (
+                new.singular
+                and new == old
+                and density.widths[-side] < 0.3 * self.source.widths[-side]
+                and not young
+            ):
+                self._cores[side] = 1.5 * density.widths[-side] / trend.deviation
         self.source = density
         change = trend.log_deviations[-1] - trend.log_deviations[0]
         if abs(change) > 1e-3 and (change > 0) != self._spreading:
@@ -103,7 +116,14 @@ class Mesher:
             indices = []
             for side in SIDES:
                 if density.edges[-side] == equation.space.limits[side].position:
-                    indices.append(taken := _mesh.swallowed_edges(density, gauge, side, keep))
+                    if density.ends[side].singular:
+                        beyond = np.abs(density.edges - density.edges[-side]) > self._cores[side] * deviation
+                        keep[1 - 3 * side] |= beyond[2 - 5 * side]
+                    indices.append(
+                        taken := _mesh.swallowed_edges(
+                            density, gauge, side, keep, self._cores[side] * deviation
+                        )
+                    )
                     keep[taken - OUTWARD[side]] = keep[taken] = True
             needless = density.edges[np.concatenate([*indices, _mesh.needless_edges(density, gauge, keep)])]
             density = _mesh.trimmed(density, gauge, leaking, self._near * young)

@@ -9,6 +9,8 @@ from hitsim_forward._polynomials import element
 from hitsim_forward._solution import Solution
 from hitsim_forward._step import PARTS, SHARES
 
+SHARED_ERROR = 1e-8
+"""The relative error that both resolutions may have, from the powers at a singular end."""
 TRUSTED = 1e4
 """The power of the tail is read where the tail is still this many times its error."""
 STEADY = 0.02
@@ -41,7 +43,11 @@ def moments(solution: Solution, sides: list[int]) -> tuple[Array, Array]:
 
     last = np.array([tail.time + wait, (tail.time + wait - values[0]) ** 2 + wait**2 + values[1]])
     slip = tail.error[sides].sum() + left * orders * tail.decay_error * wait
-    errors = np.abs(values - found[1]) + (slip + table.totals.lost) * last / chance
+    errors = (
+        SHARED_ERROR * values
+        + np.abs(values - found[1]) * table.caution[-1]
+        + (slip + table.totals.lost) * last / chance
+    )
     if tail.doubt and not tail.period:
         exponent, steady, beyond = _power_tail(solution, sides)
         errors += np.where(exponent > orders, beyond * last * exponent / (exponent - orders) / chance, np.inf)

@@ -130,7 +130,7 @@ def _shortened(panels: Panels, equation: Equation, t: float) -> Panels | None:
         spans = np.maximum(np.maximum.accumulate(path) - path, path - np.minimum.accumulate(path))
         if len(beyond := np.flatnonzero(spans > DEPTH)):
             keep[side] = panels.start + OUTWARD[side] * min(max(beyond[0], 2), len(path) - 1)
-        elif end.kind is Kind.FREE and np.isfinite(equation.space.limits[side].position):
+        elif end.kind is Kind.FREE and not equation.space.limits[side].known:
             return None
     rows = slice(*keep)
     edges = panels.edges[keep[0] : keep[1] + 1]

@@ -15,11 +15,15 @@ STEEPEST_POWER = 16.0
 
 
 class Limit(NamedTuple):
-    """An end of the state space, in y. If the mesh cannot rest on it, the kind of its `end` is FREE."""
+    """An end of the state space, in y. If the mesh cannot rest on it, the kind of its `end` is FREE.
+
+    It is not `known` if the coefficients merely stop there, so that the process may run into it.
+    """
 
     position: float
     end: End = End(Kind.FREE)
     attainable: bool = False
+    known: bool = True
 
     @classmethod
     def singular(cls, position: float, push: float, order: float, absorbing: bool) -> Limit:

@@ -21,6 +21,8 @@ ERROR = 1e-12
 """What the start may contribute to the error of a later value."""
 SELF_SIMILAR = 1e-8
 """A start on an end is self-similar to well within `ERROR` for this share of the typical time."""
+ACROSS = np.array([0.0, -1, 1, -4, 4, -8, 8])
+"""The coefficients are compared at so many deviations from the mean."""
 WIDTH = 1.8
 """The width of an element, in standard deviations."""
 
@@ -116,17 +118,18 @@ def _from_inside(equation: Equation, cut: float) -> Start:
     drift, spread = space.sample(TIMES, np.full(len(TIMES), origin))
     moved = np.cumsum(drift * TIMES / 2)
     deviation = np.sqrt(np.cumsum(spread * TIMES))
-    drifts, spreads = space.sample(TIMES, origin + moved + np.outer([-1, 0, 1], deviation))
+    drifts, spreads = space.sample(TIMES, origin + moved + np.outer(ACROSS, deviation))
     # How far from constant the coefficients are, along the path and across it, by their effect.
-    along = np.abs(drifts[1] - drift) * TIMES / deviation
-    across = np.ptp(drifts, axis=0) * TIMES / deviation + np.abs(spreads / spread - 1).max(axis=0)
+    along = np.abs(drifts[0] - drift) * TIMES / deviation
+    changes = np.abs(drifts - drifts[0]) * TIMES / deviation + np.abs(spreads / spread - 1)
+    near, across = changes[:3].max(axis=0), (changes / np.maximum(np.abs(ACROSS), 1)[:, None]).max(axis=0)
     gaps = np.minimum(origin + moved - equation.bound(0, TIMES), equation.bound(1, TIMES) - origin - moved)
 
     # Before the noise shows in floating point, nothing can be told.
     visible = deviation > 1e-15 * abs(origin)
     before = TIMES < equation.until
     nearing = np.append(True, gaps[1:] / deviation[1:] <= gaps[:-1] / deviation[:-1])
-    typical = _last(~visible | (before & nearing & (along + across < 1) & (gaps > deviation)))
+    typical = _last(~visible | (before & nearing & (along + near < 1) & (gaps > deviation)))
     shrink = deviation / deviation[typical]
     clear = gaps > (1 - scipy.special.ndtri(cut)) * deviation
     errors = along * shrink + across * shrink**2

@@ -142,6 +142,12 @@ class Survey:
         rests = order > PLAIN and abs(drift[0]) <= 0.99 * abs(drift[1])
         return Edge(position, _snapped(order), _snapped(push), bool(rests))
 
+    def balance_length(self, outward: int) -> float:
+        """The distance from the start at which the noise has grown to rival the drift."""
+        distances = self._size * DISTANCES
+        drift, noise = self.at(self._x0 + outward * distances)
+        return float(distances[np.argmin(np.append(noise[:-1] ** 2 < np.abs(drift * distances)[:-1], False))])
+
     def growth_length(self, outward: int) -> float:
         """The distance beyond which the noise grows in proportion to it, or faster; inf if it does not."""
         distances = self._size * DISTANCES
