@@ -18,7 +18,7 @@ from hitsim.plot._observed import Observed
 from hitsim.plot._overlay import Overlay
 
 _MOST_CONDITIONS = 36
-_HEADROOM = 0.45
+_HEADROOM = 0.55
 """A legend takes about this much of a small panel's height again."""
 
 _PANEL = (3.8, 3.0)
@@ -86,15 +86,15 @@ def fit(
     panels = _new_panels(len(titles)) if ax is None else _given_panels(ax, len(titles))
     for number, (panel, title) in enumerate(zip(panels, titles, strict=True)):
         draw(panel, condition == number).set_title(title, size="medium")
-    if not survival:
-        _leave_room_for_legends(panels)
+        if not survival:
+            _leave_room_for_legend(panel)
     return panels
 
 
-def _leave_room_for_legends(panels: list[Axes]) -> None:
-    # All limits are read first, as the panels may share them.
-    for panel, (low, high) in [(panel, panel.get_ylim()) for panel in panels]:
-        panel.set_ylim(low, high + _HEADROOM * (high - low))
+def _leave_room_for_legend(panel: Axes) -> None:
+    low, high = panel.dataLim.intervaly
+    panel.update_datalim([(0.0, high + _HEADROOM * (high - low))], updatex=False)
+    panel.autoscale_view()
 
 
 def _observed(fit: Fit) -> Observed:
@@ -141,7 +141,7 @@ def _new_panels(count: int) -> list[Axes]:
     first = figure.add_subplot(rows, columns, 1)
     return [
         first,
-        *(figure.add_subplot(rows, columns, k + 1, sharex=first, sharey=first) for k in range(1, count)),
+        *(figure.add_subplot(rows, columns, k + 1, sharex=first) for k in range(1, count)),
     ]
 
 

@@ -123,7 +123,8 @@ def _complaint(law: object, trials: Trials) -> Exception | None:
     if len(sets) > len(shape) or any(have not in (1, want) for have, want in pairs):
         return ValueError(
             f"the model's law has parameter sets of shape {sets}, but times has shape {shape}: give each "
-            "array in the model one entry for each trial, filtered as the times were"
+            "array in the model one entry for each trial, filtered as the times were; or, if an axis "
+            "holds a parameter that varies from trial to trial, end the model with .averaged(weights)"
         )
     return None
 
