@@ -260,6 +260,8 @@ def report_walks(outcomes, verbose):
     print(
         f"problems with any refusal: {share:.1%}; CPU seconds a law, median, 90% and most: {seconds.round(2)}"
     )
+    smooth = [bool(each.refused) for each in outcomes if "Level(value=Schedule" not in each.label]
+    print(f"of the {len(smooth)} problems with no barrier that jumps: {sum(smooth)}")
     list_refusals(outcomes, verbose)
     return sound and share < MOST_REFUSED
 
