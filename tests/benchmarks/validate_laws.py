@@ -12,6 +12,7 @@ import argparse
 import re
 import sys
 import time
+import traceback
 import warnings
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
@@ -49,6 +50,7 @@ class Outcome:
     asked: list = attrs.Factory(list)
     found: dict = attrs.Factory(dict)
     seconds: float = 0.0
+    crashed: bool = False
 
     def attempt(self, name, compute):
         self.asked.append(name)
@@ -57,6 +59,10 @@ class Outcome:
             return compute()
         except hs.UnsupportedError as error:
             self.refused[name] = str(error)
+            return None
+        except Exception:
+            self.crashed = True
+            print(f"{name} crashed for {self.label}\n{traceback.format_exc(-2)}", flush=True)
             return None
         finally:
             self.seconds += time.process_time() - began
@@ -238,7 +244,7 @@ def compare(law, exact, horizon, outcome):
 def report_walks(outcomes, verbose):
     print(f"{len(outcomes)} problems; left out: {dict(Counter(o.skipped for o in outcomes if o.skipped))}")
     outcomes = [each for each in outcomes if not each.skipped]
-    groups, sound = defaultdict(list), True
+    groups, sound = defaultdict(list), not any(each.crashed for each in outcomes)
     for each in outcomes:
         for test, p in each.found.items():
             if p is not None:
@@ -269,7 +275,7 @@ def report_walks(outcomes, verbose):
 def report_errors(outcomes, verbose):
     """An error counts as underestimated if it is over its estimate, and as wrong if it is over the bound."""
     print(f"{'':16}{'problems':>9}{'refused':>9}{'values':>9}{'underestimated':>16}{'most true / bound':>19}")
-    sound = True
+    sound = not any(each.crashed for each in outcomes)
     for name in sorted({each.law for each in outcomes}):
         own = [each for each in outcomes if each.law == name]
         bound, estimate = (
