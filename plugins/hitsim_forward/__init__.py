@@ -1,4 +1,7 @@
-"""Laws from the forward equation, for any scalar diffusion."""
+"""Laws from the forward equation, for any scalar diffusion.
+
+Each folder imports only those before it: `_problem`, `_scheme`, `_marching`, `_answers`.
+"""
 
 import hitsim
 from hitsim_forward._law import ForwardEquation

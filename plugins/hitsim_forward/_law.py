@@ -8,11 +8,11 @@ import attrs
 import numpy as np
 
 from hitsim import Array, Law, Problem, UnsupportedError, Values
-from hitsim_forward import _outline
-from hitsim_forward._killed import Survivors, trapped
-from hitsim_forward._ladder import DEEP, PRECISE, Ladder
-from hitsim_forward._moments import moments
-from hitsim_forward._solution import Solution
+from hitsim_forward._answers.killed import Survivors, trapped
+from hitsim_forward._answers.ladder import DEEP, PRECISE, Ladder
+from hitsim_forward._answers.moments import moments
+from hitsim_forward._answers.solution import Solution
+from hitsim_forward._problem import outline
 
 RELATIVE, ABSOLUTE, LOGARITHMIC = 1e-6, 1e-9, 1e-4
 """The bounds of a solved law."""
@@ -44,7 +44,7 @@ class ForwardEquation(Law):
         return f"<law of {problem.process!r} against {problem.boundary!r}>"
 
     def _can_hit(self, side: int) -> bool:
-        return _outline.can_hit(self.ladder.problem, side)
+        return outline.can_hit(self.ladder.problem, side)
 
     def _sides(self, side: int) -> list[int]:
         """The solver's numbers, 0 and 1, for a side of -1 or +1, or of 0 for either."""
@@ -72,7 +72,7 @@ class ForwardEquation(Law):
             return found, np.where(futile, np.nan, excess)
 
         out = np.array([np.full(len(t), -np.inf), np.zeros(len(t))])
-        if len(index := np.flatnonzero(~_outline.impossible(self.ladder.problem, quantity, t, side))):
+        if len(index := np.flatnonzero(~outline.impossible(self.ladder.problem, quantity, t, side))):
             t, side = t[index], side[index] if np.ndim(side) else side
             out[:, index] = self.ladder.climb(attempt, DEEP, len(t))
         return out[0], out[1]
@@ -133,7 +133,7 @@ class ForwardEquation(Law):
         return self.ladder.climb(attempt, DEEP, order)
 
     def _atoms(self, side: int) -> tuple[Array, Array]:
-        last = _outline.last_jump(self.ladder.problem)
+        last = outline.last_jump(self.ladder.problem)
         if self.ladder.meeting < np.inf and self._may_be_swept():
             last = self.ladder.meeting
         if not last:
@@ -152,7 +152,7 @@ class ForwardEquation(Law):
             return any(limit.attainable for limit in self.ladder.solution().march.start.space.limits)
 
     def _corners(self) -> Array:
-        return _outline.corners(self.ladder.problem)
+        return outline.corners(self.ladder.problem)
 
     def _end(self) -> Values:
         return self.ladder.meeting

@@ -1,0 +1,139 @@
+"""The density across an abrupt change: of the process, of its coordinate, or of a barrier."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hitsim import Array
+from hitsim_forward._marching.mesh import graded, grown, with_end
+from hitsim_forward._problem.ends import OUTWARD, SIDES, End, Kind
+from hitsim_forward._problem.equation import Equation
+from hitsim_forward._problem.space import STEEPEST_POWER, Space
+from hitsim_forward._scheme.density import Density
+
+ROUNDING = 1e-12
+"""A barrier that moves by this share of the positions on the mesh has stayed."""
+CORE = 1e-5
+"""The width, in deviations, of an element whose mass may be moved within it beside a wall."""
+SOON = 1 + 1e-9
+"""A barrier that enters the state space is inside it by this multiple of the time."""
+
+
+class Change(NamedTuple):
+    """The density after a change, or None if nothing survives it. Masses are by resolution and side.
+
+    Attributes:
+        atoms: The mass that is hit at once.
+        freed: The mass that was trapped, and is hit or moves again.
+        rough: The edges at which the density will grow a thin layer.
+        jumped: Whether the density itself is out of step with its ends at one of them.
+    """
+
+    density: Density | None
+    atoms: Array
+    freed: Array
+    rough: list[float]
+    jumped: bool
+
+
+def across(density: Density, trapped: Array, before: Equation, after: Equation, t: float) -> Change:
+    if after.space is not before.space:
+        density = _converted(density, before.space, after.space)
+    atoms, freed, rough = np.zeros((2, 2)), np.zeros((2, 2)), []
+    for side in SIDES:
+        edge, old, end = density.edges[-side], density.ends[side], after.end(side, t * SOON)
+        bound = float(after.bound(side, np.array([t]))[0])
+        gap = OUTWARD[side] * (bound - edge)
+        pushed = freed[:, side] = trapped[:, side] * (end.kind is not Kind.TRAP)
+        if abs(gap) <= ROUNDING * np.abs(density.edges).max():
+            density = _with_new_end(density, side, bound, end)
+            # The flux into a singular end changes at once with the coefficients.
+            drains = end.kind in (Kind.HIT, Kind.TRAP) and bound == after.space.limits[side].position
+            rough += [bound] * (end != old or (drains and after.space is not before.space))
+        elif gap < 0:
+            rest, mass = _cut(density, side, bound, end)
+            if rest is None:
+                atoms[:, side] = mass + trapped.sum(axis=1) - freed[:, 1 - side] * side
+                return Change(None, atoms, trapped, [], True)
+            density, pushed = rest, pushed + mass
+            rough.append(bound)
+        elif old.kind is not Kind.FREE or (pushed.any() and end.kind is not Kind.HIT):
+            density = _released(density, side, bound, end, whole_way=bool(pushed.any()))
+            rough.append(edge)
+        if end.kind is Kind.HIT:
+            atoms[:, side] = pushed
+        elif pushed.any():
+            density = _with_core(density, side)
+            density.coefficients[:, -side, 0] += pushed
+    layers = [density.edges[-side] for side in SIDES if _has_layer(after, density, side)]
+    return Change(density, atoms, freed, sorted({*rough, *layers}), bool(rough))
+
+
+def _converted(density: Density, old: Space, new: Space) -> Density:
+    def convert(y: Array) -> Array:
+        return new.inside(old.outside(y))
+
+    for side, limit in enumerate(old.limits):
+        if density.edges[-side] == limit.position:
+            near, middle, far = convert(
+                limit.position - OUTWARD[side] * density.widths[-side] * np.arange(3) / 2
+            )
+            if abs(near + far - 2 * middle) > 1e-9 * abs(far - near):  # It is a power, which is not smooth.
+                density = graded(density, [limit.position], [CORE * density.deviation()])
+    return density.mapped(convert)
+
+
+def _has_layer(equation: Equation, density: Density, side: int) -> bool:
+    inside = density.edges[-side] != equation.space.limits[side].position
+    return density.ends[side].kind is not Kind.FREE and inside
+
+
+def _with_core(density: Density, side: int) -> Density:
+    """The density with an end element so small that only its mass matters."""
+    width = np.fmin(density.deviation(), np.ptp(density.edges))
+    density = graded(density, [density.edges[-side]], [CORE * width])
+    coefficients = density.coefficients.copy()
+    coefficients[:, -side, 1:] = 0.0
+    return density._replace(coefficients=coefficients)
+
+
+def _resting(end: End) -> End:
+    """An end that the mesh can rest on, for a limit that the density is about to leave far behind."""
+    return End(Kind.WALL, STEEPEST_POWER, end.order) if end.kind is Kind.FREE else end
+
+
+def _with_new_end(density: Density, side: int, bound: float, end: End) -> Density:
+    old = density.ends[side]
+    end = end if old.kind is Kind.FREE else _resting(end)
+    if end != old and (old.singular or end.singular):
+        density = _with_core(density, side)
+    edges = density.edges.copy()
+    edges[-side] = bound
+    return Density(edges, density.coefficients, with_end(density.ends, side, end))
+
+
+def _cut(density: Density, side: int, bound: float, end: End) -> tuple[Density | None, Array]:
+    """What is left inside `bound`, and the mass beyond it."""
+    edges, ends = density.edges, with_end(density.ends, side, end)
+    kept = edges[OUTWARD[side] * (bound - edges) > 1e-9 * np.abs(edges - bound).max()]
+    mass = density.on(np.sort([edges[-side], bound]), (End(Kind.FREE), End(Kind.FREE))).coefficients[:, 0, 0]
+    if not len(kept):
+        if end.kind is Kind.HIT:
+            return None, density.coefficients[:, :, 0].sum(axis=1)
+        kept, ends = (
+            np.array([bound - OUTWARD[side] * np.ptp(edges)]),
+            with_end(ends, 1 - side, End(Kind.FREE)),
+        )
+    nearest = kept[np.argmin(np.abs(kept - bound))]
+    return density.on(np.union1d(kept, [bound, (bound + nearest) / 2]), ends), mass
+
+
+def _released(density: Density, side: int, bound: float, end: End, whole_way: bool) -> Density:
+    """The density with room to spread, where a barrier has jumped away."""
+    edge, margin = density.edges[-side], 0.2 * np.ptp(density.edges)
+    if whole_way or (abs(bound - edge) < 1.5 * margin and end.kind is not Kind.FREE):
+        density = grown(density, side, (edge + bound) / 2, End(Kind.FREE), always=True)
+        return grown(density, side, bound, _resting(end), always=True)
+    return grown(density, side, edge + OUTWARD[side] * min(margin, 0.6 * abs(bound - edge)), End(Kind.FREE))
