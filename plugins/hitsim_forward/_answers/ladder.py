@@ -23,7 +23,7 @@ PRECISE = USUAL, FINER, Effort(time=4e-9, space=1e-8, rarity=1e-3, slack=1e-13)
 DEEP = (
     USUAL,
     FINER,
-    Effort(2e-7, 1e-6, rarity=1e-17, slack=1e-9, work=8_000),
+    Effort(2e-7, 1e-6, rarity=1e-17, slack=1e-15, work=8_000),
     Effort(2e-6, 1e-5, rarity=1e-50, slack=1e-8, work=5_000),
 )
 """The efforts for a value far in a tail."""
@@ -49,7 +49,8 @@ class Ladder:
     @cached_property
     def meeting(self) -> float:
         """The time at which the barriers meet, or one meets the far end of the state space."""
-        return meeting_time(self.problem)
+        with np.errstate(all="ignore"):
+            return meeting_time(self.problem)
 
     def replayed(self, solution: Solution, t: float) -> Survivors:
         """The survivors at `t`. The last few are remembered, as a quadrature asks again and again."""

@@ -10,7 +10,7 @@ from hitsim import Array, Values
 from hitsim_forward._marching.march import March
 from hitsim_forward._marching.table import Table
 
-SETTLED = 1e-10
+SETTLED = 2e-11
 """Once no more than this survives, every value is known to its absolute bound."""
 
 

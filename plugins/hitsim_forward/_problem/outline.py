@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from hitsim import Array, Problem, Reflecting, Values
+from hitsim import Array, Problem, Reflecting, UnsupportedError, Values
 from hitsim_barriers import PiecewiseLinear
-from hitsim_forward._problem.equation import barriers_by_side, is_fixed
+from hitsim_forward._problem.ends import OUTWARD
+from hitsim_forward._problem.equation import Equation, barriers_by_side, is_fixed
 from hitsim_forward._problem.survey import guarded
 
 TIMES = 2.0 ** np.arange(-40, 60, 0.125)
@@ -22,10 +23,9 @@ def can_hit(problem: Problem, side: int) -> bool:
     return bool(np.isfinite(problem.coordinate.level(barrier.at(np.float64(0.0)))))
 
 
-def _levels(problem: Problem, t: Array) -> Array:
-    """The lower and the upper barrier at those times, each kept within the state space if that is known."""
+def _levels(problem: Problem, t: Array, low: float = -np.inf, high: float = np.inf) -> Array:
+    """The lower and the upper barrier at those times, kept within `low` and `high`."""
     staged = problem.at(t) if "schedule" in problem.features else problem
-    low, high = problem.coordinate.low, problem.coordinate.high
     lower, upper = barriers_by_side(staged)
     return np.array(
         [
@@ -35,19 +35,33 @@ def _levels(problem: Problem, t: Array) -> Array:
     )
 
 
+def _state_space(problem: Problem) -> tuple[float, float]:
+    if problem.motion is not None:
+        return problem.coordinate.low, problem.coordinate.high
+    try:
+        space = Equation(problem.at(0.0), np.inf).space
+    except UnsupportedError:
+        return -np.inf, np.inf
+    low, high = (
+        float(space.outside(limit.position)) if limit.known else outward * np.inf
+        for outward, limit in zip(OUTWARD, space.limits, strict=True)
+    )
+    return low, high
+
+
 def meeting_time(problem: Problem) -> float:
     """When the barriers meet, or one meets the far end of the state space; inf if they are not seen to."""
     if problem.constant:
         return np.inf
-    t = np.union1d(TIMES, problem.changes())
-    gaps = np.diff(_levels(problem, t), axis=0)[0]
+    t, limits = np.union1d(TIMES, problem.changes()), _state_space(problem)
+    gaps = np.diff(_levels(problem, t, *limits), axis=0)[0]
     first = int(np.argmax(gaps <= 0))
     # Barriers that close in for ever meet only by underflow or by rounding.
     if first == 0 or (gaps[first] == 0 and gaps[first - 1] < 1e-9 * gaps[:first].max()):
         return np.inf
     for _ in range(11):  # 32**11 parts are finer than floating point.
         t = np.linspace(t[first - 1], t[first], 33)
-        first = max(int(np.argmax(np.diff(_levels(problem, t), axis=0)[0] <= 0)), 1)
+        first = max(int(np.argmax(np.diff(_levels(problem, t, *limits), axis=0)[0] <= 0)), 1)
     return float(t[first])
 
 
