@@ -340,3 +340,20 @@ def test_a_walker_that_the_rounding_of_a_table_lets_past_the_barrier():
     table = hs.PiecewiseLinear([0, 0.1], [4e-8, -7.0])
     result = walk(hs.SquaredBessel(1.85, 3.5e-9), table, 20_000, tol=1e-300)
     assert_mean(result.times, (4e-8 - 3.5e-9) / (70 + 1.85))
+
+
+@pytest.mark.parametrize(
+    ("process", "boundary", "mean"),
+    [
+        (hs.Bessel(0.8, 0.5), hs.Level(1), 0.75 / 0.8),
+        (hs.SquaredBessel(0.8, 0.2), hs.Line(1, -1), 0.8 / 1.8),
+        (hs.Bessel(9, 2), hs.Level(1.8), (4 - 1.8**2) / 5),
+        (hs.OrnsteinUhlenbeck(1e-9, 0, 1, 0), hs.Corridor(-1, hs.Curve(lambda t: 1 + 0 * t)), 1),
+    ],
+    ids=["descent", "moving", "return", "table"],
+)
+def test_a_pause_after_every_step_changes_nothing(process, boundary, mean, monkeypatch):
+    for name in ("FIRST_LAP", "FIRST_LAP_TO_ESCAPE", "LONGEST_LAP"):
+        monkeypatch.setattr(f"hitsim_compiled._kernel._walks.{name}", 1)
+    result = walk(process, boundary, 60_000)
+    assert_mean(result.times[result.hit], mean)

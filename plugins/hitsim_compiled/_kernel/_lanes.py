@@ -142,7 +142,7 @@ class Lanes:
     walker: Walker
     sample: Sample
     outcome: Row
-    accepted: Row  # 0 if a proposal was rejected in this round, so that the walker stays.
+    accepted: Row  # 0 if the walker stays as it is in this round: it leaves, or a proposal was rejected.
     place: Row  # The walker's position in the coordinate of the tracks.
     limit: Row  # The time at which this step must end.
     reversion: Row  # The reversion that acts on this step.

@@ -69,7 +69,7 @@ def judge(lanes: Lanes, i: int) -> None:
 def open_cell(lanes: Lanes, i: int) -> None:
     """The cell of a walker that does not revert."""
     cell, lower, upper, drift = lanes.cell, lanes.lower, lanes.upper, lanes.sample.drift[i]
-    lanes.accepted[i] = 1.0
+    lanes.accepted[i] = 1.0 if lanes.outcome[i] == WALKING else 0.0
     lanes.limit[i] = limit = min(lanes.sample.horizon[i], lower.until[i], upper.until[i])
     cell.x[i], cell.dim[i] = lanes.walker.position[i], lanes.sample.dim[i]
     cell.duration[i] = limit - lanes.walker.time[i]
