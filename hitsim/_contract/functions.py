@@ -44,7 +44,11 @@ class Vectorised:
         columns = [column.view() for column in columns]
         for column in columns:
             column.flags.writeable = False
-        return self._evaluate(columns)[:count].reshape(shape)
+        values = self._evaluate(columns)
+        if count == 1 and values[0] != values[1] and not np.isnan(values[0]):
+            # Two answers for one point: the function holds an array, which just then has the batch's length.
+            values = self._one_by_one(columns)
+        return values[:count].reshape(shape)
 
     def _evaluate(self, columns: list[Array]) -> Array:
         count = len(columns[0])
@@ -68,7 +72,8 @@ class Vectorised:
         if values.size != len(columns[0]):
             raise ValueError(
                 f"{self.label} must return one number for each point, but for one it returned shape "
-                f"{values.shape[1:]}. It cannot hold a parameter for each sample"
+                f"{values.shape[1:]}. It cannot hold a parameter for each sample: make a call for each "
+                "value, or write a class that declares it with hitsim.parameter()"
             )
         return values.reshape(-1)
 

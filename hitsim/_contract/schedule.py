@@ -12,7 +12,12 @@ from hitsim._contract.parameters import Array, Stepwise, Values, merged_times, n
 
 
 def _listed(value: object, instance: object, field: attrs.Attribute[Any]) -> Array:
-    return np.atleast_1d(real_array(value, f"Schedule's {field.name}"))
+    try:
+        return np.atleast_1d(real_array(value, f"Schedule's {field.name}"))
+    except ValueError as error:
+        raise ValueError(
+            f"{error}. Pad a short row of times with inf, and its values with any number"
+        ) from None
 
 
 @attrs.frozen
@@ -23,7 +28,7 @@ class Schedule(NDArrayOperatorsMixin, Stepwise):
 
     Attributes:
         times: When it changes, in order. Leading axes are samples, so each may have its own times.
-            Pad a short row with inf.
+            Pad a short row with inf, and its values with any number.
         values: `values[0]` holds at first, and `values[k]` from `times[k - 1]` on. So the last axis
             is one longer than that of `times`. For a point in space, the axis before it is space.
     """

@@ -155,6 +155,10 @@ REFUSED = [
     (lambda: hs.sample(hs.Bessel([2, 3]), hs.Level(1), 5), r"size.*\(n, 2\)"),
     (lambda: hs.sample(hs.BrownianMotion(), hs.Corridor(1, -1)), "lower"),
     (lambda: hs.sample(hs.BrownianMotion(), hs.Corridor(1, 2)), "outside"),
+    (
+        lambda: hs.sample(hs.BrownianMotion(), hs.Curve(lambda t: np.array([1, 2]) + t)),
+        "a call for each value",
+    ),
     (lambda: hs.sample(hs.BrownianMotion(), hs.Curve(lambda t: None, 1)), "func must return real"),
     (lambda: hs.sample(hs.BrownianMotion(), hs.Curve(lambda t: np.ones(3), 1)), "one number for each"),
     (lambda: hs.sample(hs.BrownianMotion(sigma=1e-200), hs.Level(1)), "Rescale"),

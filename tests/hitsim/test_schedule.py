@@ -182,7 +182,8 @@ def test_a_problem_tells_its_changes_and_each_stage():
     [
         (lambda: Schedule([0.5, 0.2], [1, 2, 3]), "times must increase"),
         (lambda: Schedule([0.5], [1, 2, 3]), "values must have one more"),
-        (lambda: Schedule([np.nan], [1, 2]), "times is or holds NaN"),
+        (lambda: Schedule([np.nan], [1, 2]), "times is or holds NaN.*Pad"),
+        (lambda: Schedule([[1, 2], [1]], [1, 2, 3]), "differ in length.*Pad"),
         (lambda: hs.BrownianMotion(sigma=Schedule([0.5], [1, -1])), "sigma must be greater"),
         (lambda: hs.BrownianMotion(x0=Schedule([0.5], [1, 2])), "x0.*Jumps"),
         (lambda: hs.sample(hs.BrownianMotion(0, Schedule([1], [1, 1e-300])), hs.Level(1)), "floating point"),
