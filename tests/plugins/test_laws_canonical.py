@@ -249,7 +249,9 @@ def test_moments_with_next_to_no_noise(sigma):
 )
 def test_moments_where_the_drift_leads_away(problem, side):
     given, t = hs.law(*problem).given(side), np.exp(np.arange(-9, 5.5, 0.05))
-    mean, square = (np.sum(t ** (n + 1) * given.pdf(t)) * 0.05 for n in (1, 2))
+    # Between a quick hit and a deep well, the density is too near zero to meet its own bound.
+    density, _ = given.with_errors(t, only="pdf")
+    mean, square = (np.sum(t ** (n + 1) * density) * 0.05 for n in (1, 2))
     assert_allclose([given.mean(), given.var()], [mean, square - mean**2], rtol=1e-8)
 
 
