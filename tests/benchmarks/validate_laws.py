@@ -153,11 +153,20 @@ def against_a_walk(seed):
     return outcome
 
 
+def p_value(seen, chances):
+    """A law with all of its mass in one cell leaves nothing to the chi-square test, but can be wrong."""
+    if (p := chi_square(seen, chances)) is not None:
+        return p
+    outside = seen.sum() - seen[np.argmax(chances)]
+    tail = stats.binom.sf(outside - 1, seen.sum(), np.clip(1 - chances.max(), ABSOLUTE, 1))
+    return tail if tail < LEVEL else None
+
+
 def times_p(law, walks, edges):
     chances = np.diff(law.cdf(edges, side=[[-1], [1]])).clip(0).ravel()
     cell = np.searchsorted(edges[1:], walks.times) + (len(edges) - 1) * (walks.side > 0)
     seen = np.bincount(np.where(walks.hit, cell, len(chances)), minlength=len(chances) + 1)
-    return chi_square(seen, np.append(chances, law.sf(edges[-1])))
+    return p_value(seen, np.append(chances, law.sf(edges[-1])))
 
 
 def positions_p(law, walks, pilot):
@@ -172,7 +181,7 @@ def positions_p(law, walks, pilot):
     masses = integrate.simpson(law.killed_pdf(x, walks.horizon), x=x, axis=0)
     chances = np.add.reduceat(masses, np.searchsorted(cuts, edges[:-1]))
     seen, count = np.histogram(walks.positions[~walks.hit], edges)[0], walks.hit.size
-    return chi_square(np.append(seen, count - seen.sum()), np.append(chances, 1 - chances.sum()))
+    return p_value(np.append(seen, count - seen.sum()), np.append(chances, 1 - chances.sum()))
 
 
 def closed_problem(rng):
