@@ -108,6 +108,12 @@ CIR = hs.CIR(0.5, 0.06, 0.5, 0.05)
             marks=slow,
         ),
         pytest.param(
+            hs.CEV(0.0, 0.8, Schedule([0.5], [2.4, 0.75]), 1.0),
+            hs.Level(0.5),
+            id="the coordinate turns round",
+            marks=slow,
+        ),
+        pytest.param(
             CIR, hs.Corridor(hs.Line(0.02, -0.04), 0.2), id="a barrier sinks below zero", marks=slow
         ),
         pytest.param(CIR, hs.Corridor(hs.Line(-0.02, 0.04), 0.2), id="a barrier rises from zero", marks=slow),
@@ -125,6 +131,13 @@ def test_the_law_is_that_of_the_exact_walk(process, boundary):
     walks = hs.sample(process, boundary, size, rng=0, horizon=2.0, strategy="tangent")
     seen = ((walks.times[:, None] <= t) & walks.hit[:, None]).mean(axis=0)
     assert np.all(np.abs(seen - chances) <= 4.5 * np.sqrt(chances * (1 - chances) / size) + 1e-9)
+
+
+@slow
+def test_a_rare_escape_between_barriers_that_leave_makes_the_mean_infinite():
+    law = hs.law(hs.CIR(1.5, 0.4, 0.85, 1.0), hs.Corridor(hs.Line(0.7, -0.5), hs.Line(1.3, 0.5)))
+    assert 0 < law.sf(inf) == pytest.approx(law.sf(200.0), rel=1e-6)
+    assert law.mean() == inf
 
 
 @slow

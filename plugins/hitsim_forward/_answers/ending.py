@@ -52,7 +52,7 @@ class Ending:
             return False
         now, t = entries[-1], march.time
         earlier = [entry for entry in entries if entry.span.end < t / 2]
-        if len(entries) - len(earlier) < 40 or not earlier:
+        if sum(entry.span.end < 0.75 * t for entry in entries[len(earlier) :]) < 20 or not earlier:
             return False
         table = march.history.table(march.effort.cut)
         recent, before = (table.hits_between(end / 2, end)[0].sum() for end in (t, t / 2))

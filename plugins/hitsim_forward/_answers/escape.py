@@ -7,7 +7,7 @@ import numpy as np
 from hitsim import Array
 from hitsim_forward._answers.tail import Tail
 from hitsim_forward._marching.march import March
-from hitsim_forward._problem.ends import OUTWARD, SIDES
+from hitsim_forward._problem.ends import OUTWARD, SIDES, Kind
 from hitsim_forward._problem.survey import guarded
 
 FAR = 2.0 ** np.arange(0, 100, 0.5)
@@ -61,6 +61,9 @@ class Escape:
         equation, outward = march.equation, OUTWARD[side]
         if equation.is_closed(side, march.time):
             return True
+        future = march.time * FUTURE
+        if equation.end(side, march.time).kind is not Kind.HIT and np.ptp(equation.bound(side, future)) == 0:
+            return True  # The barrier has left the state space for good.
         times, means, deviations = np.array(self._quiet).T
         gaps = outward * (equation.bound(side, times) - means)
         if gaps[-1] < np.inf:
@@ -73,7 +76,6 @@ class Escape:
             drifting = outward * (means[0] - means[-1]) > (gaps[-1] - gaps[0]) / 2
             if drifting and far_push(march, 1 - side)[-1] < -1:
                 return False
-        future = march.time * FUTURE
         path = means[-1] + (means[-1] - means[0]) / (times[-1] - times[0]) * (future - march.time)
         ahead = outward * (equation.bound(side, future) - path) / np.sqrt(FUTURE)
         if np.any(ahead < min(gaps[-1], 20 * deviations[-1]) / 2):

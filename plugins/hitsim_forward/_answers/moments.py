@@ -21,7 +21,7 @@ BORDER = 2e-3
 
 def moments(solution: Solution, sides: list[int]) -> tuple[Array, Array]:
     """The mean and the variance given a hit on one of the `sides`, and their relative errors."""
-    chances, doubts = solution.chances(whole=True)
+    chances, doubts = solution.chances()
     chance = sum(chances[2 * side] for side in sides)
     table, tail = solution.table, solution.tail
     entries = solution.march.history.entries

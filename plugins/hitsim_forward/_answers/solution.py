@@ -92,9 +92,9 @@ class Solution:
             errors[t >= tail.time] = np.inf
         return Estimate(values, errors, logs)
 
-    def chances(self, whole: bool = False) -> tuple[Array, Array]:
+    def chances(self) -> tuple[Array, Array]:
         """Those of the lower barrier, of no hit and of the upper barrier, and their errors."""
-        self.reach(np.inf, 0.0 if whole else SETTLED)
+        self.reach(np.inf)  # An escape makes the mean infinite, however rare it is.
         tail, totals = self.tail, self.table.totals
         doubt = tail.doubt + totals.lost
         lower, upper = np.maximum(totals.hits + tail.left[0], 0.0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hitsim import Array
+from hitsim import Array, UnsupportedError
 from hitsim_forward._marching.mesh import graded, grown, with_end
 from hitsim_forward._problem.ends import OUTWARD, SIDES, End, Kind
 from hitsim_forward._problem.equation import Equation
@@ -17,6 +17,8 @@ ROUNDING = 1e-12
 """A barrier that moves by this share of the positions on the mesh has stayed."""
 CORE = 1e-5
 """The width, in deviations, of an element whose mass may be moved within it beside a wall."""
+DROPPED = 1e-12
+"""The share of the mass that a change of coordinate may lose."""
 SOON = 1 + 1e-9
 """A barrier that enters the state space is inside it by this multiple of the time."""
 
@@ -40,13 +42,13 @@ class Change(NamedTuple):
 
 def across(density: Density, trapped: Array, before: Equation, after: Equation, t: float) -> Change:
     if after.space is not before.space:
-        density = _converted(density, before.space, after.space)
+        density = _converted(density, before.space, after.space, t)
     atoms, freed, rough = np.zeros((2, 2)), np.zeros((2, 2)), []
     for side in SIDES:
         edge, old, end = density.edges[-side], density.ends[side], after.end(side, t * SOON)
         bound = float(after.bound(side, np.array([t]))[0])
         gap = OUTWARD[side] * (bound - edge)
-        pushed = freed[:, side] = trapped[:, side] * (end.kind is not Kind.TRAP)
+        pushed = freed[:, side] = trapped[:, side] * (end.kind is not Kind.TRAP and np.isfinite(bound))
         if abs(gap) <= ROUNDING * np.abs(density.edges).max():
             density = _with_new_end(density, side, bound, end)
             # The flux into a singular end changes at once with the coefficients.
@@ -71,18 +73,31 @@ def across(density: Density, trapped: Array, before: Equation, after: Equation, 
     return Change(density, atoms, freed, sorted({*rough, *layers}), bool(rough))
 
 
-def _converted(density: Density, old: Space, new: Space) -> Density:
+def _converted(density: Density, old: Space, new: Space, t: float) -> Density:
     def convert(y: Array) -> Array:
         return new.inside(old.outside(y))
 
     for side, limit in enumerate(old.limits):
-        if density.edges[-side] == limit.position:
-            near, middle, far = convert(
-                limit.position - OUTWARD[side] * density.widths[-side] * np.arange(3) / 2
-            )
-            if abs(near + far - 2 * middle) > 1e-9 * abs(far - near):  # It is a power, which is not smooth.
-                density = graded(density, [limit.position], [CORE * density.deviation()])
-    return density.mapped(convert)
+        if density.edges[-side] != limit.position:
+            continue
+        near, middle, far = convert(limit.position - OUTWARD[side] * density.widths[-side] * np.arange(3) / 2)
+        if np.isinf(near):
+            density = _off_limit(density, side)
+        elif abs(near + far - 2 * middle) > 1e-9 * abs(far - near):  # It is a power, which is not smooth.
+            density = graded(density, [limit.position], [CORE * density.deviation()])
+    density = density.mapped(convert)
+    if not (np.all(density.widths > 0) and np.isfinite(density.coefficients).all()):
+        raise UnsupportedError(f"its survivors do not fit the coordinate that it has from t = {t:g}")
+    return density
+
+
+def _off_limit(density: Density, side: int) -> Density:
+    """The density without the last of its mass beside a limit that is about to be infinitely far."""
+    density = graded(density, [density.edges[-side]], [CORE**2 * density.deviation()])
+    inward = slice(None, None, -OUTWARD[side])
+    count = np.count_nonzero(np.cumsum(np.abs(density.masses[inward])) < DROPPED * density.masses.sum())
+    edges, coefficients = density.edges[inward][count:], density.coefficients[:, inward][:, count:]
+    return Density(edges[inward], coefficients[:, inward], with_end(density.ends, side, End(Kind.FREE)))
 
 
 def _has_layer(equation: Equation, density: Density, side: int) -> bool:

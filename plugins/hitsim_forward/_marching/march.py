@@ -18,7 +18,7 @@ from hitsim_forward._marching.mesher import Mesher
 from hitsim_forward._marching.start import find_start
 from hitsim_forward._marching.table import History
 from hitsim_forward._marching.window import Trend, plan
-from hitsim_forward._problem.ends import OUTWARD, SIDES, Kind
+from hitsim_forward._problem.ends import SIDES, Kind
 from hitsim_forward._problem.equation import Equation
 from hitsim_forward._problem.timeline import first_after
 from hitsim_forward._scheme.backward import Backward
@@ -88,11 +88,7 @@ class March:
         for side in np.flatnonzero(self.trapped[0] > 0).tolist():
             limit = equation.space.limits[side].position
             same, other = (equation.bound(each, future) for each in (side, 1 - side))
-            if (
-                equation.until < np.inf
-                or np.any(OUTWARD[side] * (limit - same) > 0)
-                or np.any(other == limit)
-            ):
+            if equation.until < np.inf or np.any(same != limit) or np.any(other == limit):
                 at_risk += self.trapped[0, side]
         return at_risk
 
