@@ -114,6 +114,12 @@ CIR = hs.CIR(0.5, 0.06, 0.5, 0.05)
             marks=slow,
         ),
         pytest.param(
+            hs.Bessel(1.9, 0.54),
+            hs.Curve(lambda t: np.sin(3 * t) - 0.57),
+            id="a wave comes out of zero and goes back",
+            marks=slow,
+        ),
+        pytest.param(
             CIR, hs.Corridor(hs.Line(0.02, -0.04), 0.2), id="a barrier sinks below zero", marks=slow
         ),
         pytest.param(CIR, hs.Corridor(hs.Line(-0.02, 0.04), 0.2), id="a barrier rises from zero", marks=slow),

@@ -107,6 +107,8 @@ class March:
         """
         assert self.density is not None
         step, gauge, pins = self._find_step(self.density)
+        if step.span.end - step.span.begin > 1e-6 * step.span.end:
+            self.equation.require_ends(step.density.ends, (step.span.begin + step.span.end) / 2)
         entry = Entry.of(step, self.equation, self._flux, self._clock.jumped, gauge.is_resolved)
         self.history.add(entry)
         self.trapped = self.trapped + entry.outflow.sum(axis=-1) * entry.kinds[1]

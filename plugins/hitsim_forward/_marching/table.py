@@ -14,6 +14,8 @@ SHARED_ERROR = 1e-10
 """The relative error that the two resolutions may have in common, from the start and from rounding."""
 CHANCE_AGREEMENT = 0.1
 """Errors of steps may cancel by chance in a sum, so this share of each counts in any case."""
+INSTANT = 1e-7
+"""An age of this share of the time."""
 SLOW_CONVERGENCE = 10.0
 """At a singularity, the fine resolution is only a little better: its error is up to this many differences."""
 
@@ -64,7 +66,9 @@ class Table:
         hits, trapped = outflow * hit, outflow * trap
         leaks = np.abs((outflow * free).sum(axis=-1)[:, 0]).sum(axis=1)
         self.lost = lost = (np.cumsum(leaks + 1e-2 * cut) + cut)[:, None]
-        resolved = np.logical_and.accumulate([entry.resolved for entry in entries])
+        resolved = np.logical_and.accumulate(
+            [entry.resolved for entry in entries] | (self.lasts < INSTANT * self.ends)
+        )
         self.caution = caution = np.where(resolved, 1.0, SLOW_CONVERGENCE)[:, None]
 
         # An atom comes after the step that ends at its time.
@@ -74,6 +78,8 @@ class Table:
         np.subtract.at(caught, np.searchsorted(self.ends, atom_times), freed)
         gains = self._gains
         doubts = CHANCE_AGREEMENT * np.abs(gains[:, 0] - gains[:, 1])
+        # What a barrier takes too early or too late in the instant after a break does cancel.
+        doubts[self.lasts < INSTANT * self.ends] = 0.0
         fine, coarse = gains.sum(axis=0)
         errors = caution[-1] * np.abs(fine - coarse) + doubts.sum(axis=0) + SHARED_ERROR * np.abs(fine)
         self.totals = Totals(fine, errors, caught.sum(axis=0), float(lost[-1, 0]))

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from hitsim import Array, Barrier, Problem, Reflecting, Values
+from hitsim import Array, Barrier, Problem, Reflecting, UnsupportedError, Values
 from hitsim_forward._problem.ends import OUTWARD, SIDES, End, Kind
 from hitsim_forward._problem.own_space import OwnSpace
 from hitsim_forward._problem.space import CanonicalSpace, Space
@@ -67,7 +67,9 @@ class Equation:
             # This one has a corner where the barrier leaves the state space or enters it.
             clip = np.minimum if side else np.maximum
             edge = self.space.outside(limit.position)
-            signals.append(Signal(lambda t: clip(barrier.at(t), edge), name))
+            # A function that is zero for a while has no scale by which to tell a corner from a jump.
+            size = abs(barrier.at(np.float64(0.0))) + abs(self.space.outside(self.space.start)) or 1.0
+            signals.append(Signal(lambda t: clip(barrier.at(t), edge) - OUTWARD[side] * size, name))
         return signals
 
     def watch(self, earliest: float, typical_time: float, typical_distance: float) -> None:
@@ -116,6 +118,15 @@ class Equation:
             return End(Kind.WALL) if beyond < 0 else limit.end
         return End(Kind.HIT) if beyond < 0 or (beyond == 0 and limit.attainable) else limit.end
 
+    def require_ends(self, ends: tuple[End, End], t: float) -> None:
+        """Refuse to go on with a mesh whose end no longer does what its barrier does at `t`."""
+        for side, end in enumerate(ends):
+            crosses = len(self.motions[side]) > 1 and end.kind is not Kind.FREE
+            if crosses and (end.kind is Kind.HIT) != (self.end(side, t).kind is Kind.HIT):
+                raise UnsupportedError(
+                    f"{self.motions[side][0].name} grazes the end of the state space near t = {t:g}"
+                )
+
     def is_closed(self, side: int, t: float) -> bool:
         """Whether nothing can be hit on that side from `t` on."""
         kind = self.end(side, t).kind
@@ -137,7 +148,11 @@ class Equation:
     def leaves_a_layer(self, t: float) -> bool:
         """Whether a barrier has a corner at `t`, or a coefficient a jump. A corner in that is too weak."""
         before = np.nextafter(t, 0.0)
-        times = [signal.next_corner(before) for each in self.motions for signal in each]
+        times = [
+            min(signal.next_corner(before), signal.next_jump(before))
+            for each in self.motions
+            for signal in each
+        ]
         return min([*times, self.forcing.next_jump(before) if self.forcing else np.inf]) <= t * AT_ONCE
 
     def course(self, y: Array, begin: float, end: float) -> Callable[[Values], Array]:
