@@ -120,6 +120,12 @@ CIR = hs.CIR(0.5, 0.06, 0.5, 0.05)
             marks=slow,
         ),
         pytest.param(
+            hs.SquaredBessel(0.5, 0.0),
+            hs.Line(-0.3, 0.6),
+            id="from zero, out of which a barrier comes",
+            marks=slow,
+        ),
+        pytest.param(
             CIR, hs.Corridor(hs.Line(0.02, -0.04), 0.2), id="a barrier sinks below zero", marks=slow
         ),
         pytest.param(CIR, hs.Corridor(hs.Line(-0.02, 0.04), 0.2), id="a barrier rises from zero", marks=slow),

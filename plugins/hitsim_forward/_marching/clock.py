@@ -16,6 +16,8 @@ FIRST_STRIDE, LONGEST_STRIDE = 1.5, 3.3
 """By how much a step raises the log of the age: at first, and at most. A mesh then stretches by under 30."""
 SHORTEST = 1e-14
 """The shortest step, as a share of the time."""
+SHORTEST_EMERGING = 1e-10
+"""Sooner than this, rounding rules the height of a barrier over the end that it comes out of."""
 BLIND = 1e-10
 """A step to a break that is shorter than this share of the time is kept, whatever its error."""
 LATEST = 1e290
@@ -35,20 +37,24 @@ class Clock:
     def __init__(self, start: float, typical_time: float) -> None:
         self.time, self.origin, self.age = start, 0.0, start
         self.stride, self.jumped = FIRST_STRIDE, False
-        self._typical_time = typical_time
+        self._typical_time, self._shortest = typical_time, SHORTEST
         # The length of a first step over its time, by `jumped`. Each break learns from the last.
         self._first_lengths = {False: 1e-4, True: 1e-9}
 
     def proposal(self) -> float:
         """The length of step to try first."""
-        return self.age * np.expm1(self.stride) if self.age else self._first_lengths[self.jumped] * self.time
+        if self.age:
+            return self.age * np.expm1(self.stride)
+        return max(self._first_lengths[self.jumped], self._shortest) * self.time
 
     def shortened(self, span: Span, excess: float) -> float:
         """The length to try after a span whose error was `excess` times that allowed."""
         if span.first:
             return float(span.elapsed(max(0.85 * excess ** (-1 / FINE.stages), 0.2)))
         # The mass in a layer grows as the root of the age after a jump, and else as its power 1.5.
-        return max(span.last * max(2 * excess, 4.0) ** (-2.0 if self.jumped else -2 / 3), SHORTEST * span.end)
+        return max(
+            span.last * max(2 * excess, 4.0) ** (-2.0 if self.jumped else -2 / 3), self._shortest * span.end
+        )
 
     def complete(self, span: Span, excess: float) -> None:
         self.time, self.age = span.end, span.last
@@ -59,13 +65,21 @@ class Clock:
             if not span.to_break:
                 self._first_lengths[self.jumped] = max(span.last / span.end * min(growth, 1.5), SHORTEST)
             self.stride = FIRST_STRIDE
-        elif not is_blind(span):
+        elif not self.is_blind(span):
             # A step that was cut short by a break or a pulse says nothing against the usual length.
             usual = self.stride if excess < 1e-3 or (span.to_break and growth > 1) else 0.0
             self.stride = min(max(span.stride * growth, usual), LONGEST_STRIDE)
 
-    def restart(self, jumped: bool) -> None:
+    def restart(self, jumped: bool, emerged: bool) -> None:
+        """`emerged` is whether a barrier has just come out of an end of the state space."""
+        self._shortest = SHORTEST_EMERGING if emerged else SHORTEST
         self.origin, self.age, self.jumped = self.time, 0.0, jumped
+
+    def is_blind(self, span: Span) -> bool:
+        """Whether the span is so short, or so soon after a break, that nothing in it could be judged."""
+        if span.to_break and span.end - span.begin < BLIND * span.end:
+            return True
+        return span.last <= (200 if span.first else 2) * self._shortest * span.end
 
     def stall(self) -> UnsupportedError:
         return UnsupportedError(f"the forward equation cannot be resolved past t = {self.time:g}")
@@ -93,13 +107,6 @@ class Clock:
         if self.age and stop - t < 2 * length:
             length = (stop - t) / 2
         return Span(self.origin, self.age, self.age + length, self.origin + (self.age + length))
-
-
-def is_blind(span: Span) -> bool:
-    """Whether the span is so short that nothing in it could be judged."""
-    if span.to_break:
-        return span.end - span.begin < BLIND * span.end
-    return span.last <= (200 if span.first else 2) * SHORTEST * span.end
 
 
 def _felt(equation: Equation, density: Density, deviation: float) -> list[tuple[Signal, float]]:

@@ -11,7 +11,7 @@ from hitsim import Array, Problem, UnsupportedError
 from hitsim_forward._marching import mesh
 from hitsim_forward._marching.budget import Effort
 from hitsim_forward._marching.change import across
-from hitsim_forward._marching.clock import MOST_BREAKS, Clock, is_blind
+from hitsim_forward._marching.clock import MOST_BREAKS, Clock
 from hitsim_forward._marching.entry import Entry
 from hitsim_forward._marching.gauge import Gauge
 from hitsim_forward._marching.mesher import Mesher
@@ -138,7 +138,7 @@ class March:
             density, pins = self._mesher.prepared(equation, density, span)
             trend = None if self._mesher.sways(density, span) else self.trend
             density, frame = plan(equation, density, span, trend, pins)
-            if not isinstance(frame, Frame) and not is_blind(span):
+            if not isinstance(frame, Frame) and not clock.is_blind(span):
                 length = float(span.elapsed(frame))
                 continue
             trial = self._try(
@@ -149,7 +149,7 @@ class March:
                 continue
 
             gauge = trial.gauge
-            if is_blind(span) or not (gauge.is_hasty or gauge.needs_mesh):
+            if clock.is_blind(span) or not (gauge.is_hasty or gauge.needs_mesh):
                 return trial
             if span.first and not gauge.needs_mesh:
                 if longer and longer.gauge.time < min(2 * gauge.time, NOISE):
@@ -203,6 +203,10 @@ class March:
             return
         self._mesher.source, self.deviation = change.density, change.density.deviation()
         if any(end.kind is not Kind.FREE for end in change.density.ends + density.ends):
-            self._clock.restart(change.jumped)
+            pairs = zip(density.ends, change.density.ends, strict=True)
+            emerged = before is self.equation and any(
+                new.kind is Kind.HIT is not old.kind for old, new in pairs
+            )
+            self._clock.restart(change.jumped, emerged)
             self._mesher.restart(self.equation, change.density, t, change.rough)
             self._flux = None

@@ -168,7 +168,8 @@ def _from_end(equation: Equation, side: int, cut: float) -> Start:
     bend = 2 - law.order
     scales = (clock * bend**2) ** (1 / bend)
     shape = (law.power + 1) / bend
-    gaps = np.minimum(inward * (equation.bound(1 - side, TIMES) - origin), np.inf)
+    gaps = inward * (equation.bound(1 - side, TIMES) - origin)
+    gaps[equation.bound(side, TIMES) != origin] = 0.0  # A barrier has come out of that end.
     bulk = scales * (1 + shape) ** (1 / bend)
     typical = _last((bulk < np.minimum(gaps, distances[_last(alike)])) & (equation.until > TIMES))
     clear = scales * (2 * scipy.special.gammainccinv(shape, cut)) ** (1 / bend) < gaps
@@ -194,12 +195,12 @@ def _before_any_feature(equation: Equation, start: Start) -> Start:
         start.location_and_scale(np.array([time]))[1][0]
         / start.space.slope(start.space.outside(start.origin))
     )
-    signals = [(each, scale) for side in SIDES for each in equation.motions[side][:1]]
+    signals = [(each, scale) for side in SIDES for each in equation.motions[side]]
     for signal, size in signals + ([(equation.forcing, 1e-6)] if equation.forcing else []):
         signal.examine(time)
         early = 1e-3 * start.time
         first = min(
-            signal.next_corner(early), signal.next_jump(0.0), signal.smooth_until(early, size or np.inf)
+            signal.next_corner(0.0), signal.next_jump(0.0), signal.smooth_until(early, size or np.inf)
         )
         time = min(time, first / 2)
     return start._replace(time=time)
