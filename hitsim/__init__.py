@@ -5,13 +5,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from hitsim import _pickles
+from hitsim._contract.batches import pick
 from hitsim._contract.block import Block, BlockStrategy
 from hitsim._contract.boundary import Barrier, Boundary, Slopes
 from hitsim._contract.coordinate import Coordinate
 from hitsim._contract.errors import PluginError, PluginWarning, SlowWarning, UnsupportedError
 from hitsim._contract.functions import function
 from hitsim._contract.jumps import Jumps
-from hitsim._contract.parameters import Array, Values, parameter, pick
+from hitsim._contract.parameters import Array, Values, parameter
 from hitsim._contract.problem import Problem
 from hitsim._contract.process import Motion, Process
 from hitsim._contract.region import Region

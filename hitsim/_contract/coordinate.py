@@ -6,8 +6,9 @@ from typing import Self
 
 import numpy as np
 
+from hitsim._contract.batches import batch_shapes
 from hitsim._contract.errors import PluginError
-from hitsim._contract.parameters import Array, Values, batch_shapes
+from hitsim._contract.parameters import Array, Values
 from hitsim._contract.process import Motion, Process
 from hitsim._contract.walkers import PerWalker, every, some
 

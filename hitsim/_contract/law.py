@@ -11,7 +11,8 @@ from typing import Any, ClassVar, Self, TypeVar
 import attrs
 import numpy as np
 
-from hitsim._contract.parameters import Array, Values, pick
+from hitsim._contract.batches import pick
+from hitsim._contract.parameters import Array, Values
 from hitsim._contract.problem import Problem
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -187,6 +188,6 @@ class LawFormulas(ABC):
         Fields that are arrays, processes or boundaries are cut along their first axis. Others are shared.
         """
         part = object.__new__(type(self))
-        for field in attrs.fields(type(self)):  # type: ignore[misc]
+        for field in attrs.fields(type(self)):  # type: ignore[arg-type]
             object.__setattr__(part, field.name, pick(getattr(self, field.name), index))
         return part

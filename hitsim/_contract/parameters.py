@@ -1,4 +1,4 @@
-"""Numeric parameters: how they are read, broadcast, and cut down to a subset of the walkers."""
+"""Numeric parameters: how they are declared and read, and their values at a given time."""
 
 from __future__ import annotations
 
@@ -178,42 +178,19 @@ def _layout(cls: type) -> tuple[tuple[str, int | None], ...]:
     return tuple((field.name, field.metadata.get(CORE_AXES)) for field in fields)
 
 
-def _fields(obj: object) -> list[tuple[str, Any, int | None]]:
+def fields_of(obj: object) -> list[tuple[str, Any, int | None]]:
     """Name, value and number of space axes (None if it is no parameter) of each field."""
     cls: type = type(obj)
     return [(name, getattr(obj, name), axes) for name, axes in _layout(cls)]
 
 
 def is_parameter(obj: object, name: str) -> bool:
-    return any(field == name and axes is not None for field, _, axes in _fields(obj))
+    return any(field == name and axes is not None for field, _, axes in fields_of(obj))
 
 
 def is_vector(obj: object, name: str) -> bool:
     cls: type = type(obj)
     return (name, 1) in _layout(cls)
-
-
-def batch_shapes(obj: object, prefix: str = "") -> dict[str, tuple[int, ...]]:
-    """The sample axes of every parameter that has some, by the parameter's name."""
-    prefix = prefix or type(obj).__name__
-    shapes: dict[str, tuple[int, ...]] = {}
-    for name, value, axes in _fields(obj):
-        if isinstance(value, Parametrised):
-            shapes |= batch_shapes(value, f"{prefix}.{name}")
-        elif axes is not None and value.ndim > axes:
-            shapes[f"{prefix}.{name}"] = value.shape[: value.ndim - axes]
-    return shapes
-
-
-def per_sample_arrays(obj: object) -> list[Array]:
-    """The parameters that have sample axes, at any depth."""
-    found = []
-    for _, value, axes in _fields(obj):
-        if isinstance(value, Parametrised):
-            found += per_sample_arrays(value)
-        elif axes is not None and value.ndim > axes:
-            found.append(value)
-    return found
 
 
 @functools.cache
@@ -223,7 +200,7 @@ def _only_fields(cls: type) -> bool:
     return not cls.__dictoffset__ and slots == {name for name, _ in _layout(cls)}
 
 
-def _copy(obj: T) -> T:
+def quick_copy(obj: T) -> T:
     """`copy.copy`, in a third of its time for the usual class."""
     cls: type = type(obj)
     if not _only_fields(cls):
@@ -234,58 +211,9 @@ def _copy(obj: T) -> T:
     return new
 
 
-def _mapped(obj: T, change: Callable[[Array, int], Values]) -> T:
-    """A copy with each array parameter changed. It skips validation, as it runs at every step."""
-    result = obj
-    for name, value, axes in _fields(obj):
-        if isinstance(value, Parametrised):
-            new = _mapped(value, change)
-        elif axes is not None and value.ndim > axes:
-            new = change(value, axes)
-        else:
-            continue
-        if new is not value:
-            result = _copy(obj) if result is obj else result
-            object.__setattr__(result, name, new)
-    return result
-
-
-def pick(values: Values, index: Any) -> Values:
-    """What belongs to the walkers at the integer positions `index`.
-
-    `values` is an array with a row for each walker, or a process or boundary whose array parameters
-    have one. What all walkers share is returned as it is.
-    """
-    if isinstance(values, np.ndarray):
-        return values.take(index, axis=0) if values.ndim else values
-    return take(values, index) if isinstance(values, Parametrised) else values
-
-
-def take(obj: T, index: Any) -> T:
-    """`obj`, whose parameters have one sample axis, for the walkers `index`."""
-    return _mapped(obj, lambda value, _: value.take(index, axis=0))
-
-
-def flat_values(values: Values, shape: tuple[int, ...], index: Any, axes: int = 0) -> Values:
-    """Entries `index` of `values` broadcast to `shape` and flattened, without building the whole."""
-    if np.ndim(values) <= axes:
-        return values
-    core = values.shape[values.ndim - axes :]
-    if values.shape == shape + core:
-        return values.reshape(-1, *core)[index]
-    if isinstance(index, slice):
-        index = np.arange(index.start, index.stop)
-    return np.broadcast_to(values, shape + core)[np.unravel_index(index, shape)]
-
-
-def flat_take(obj: T, shape: tuple[int, ...], index: Any) -> T:
-    """`obj` for the samples `index` of a flattened run of that `shape`."""
-    return _mapped(obj, lambda value, axes: flat_values(value, shape, index, axes))
-
-
 def replaced(obj: T, name: str, value: Any) -> T:
     """A copy with one field changed, and not checked again."""
-    new = _copy(obj)
+    new = quick_copy(obj)
     object.__setattr__(new, name, value)
     return new
 
@@ -295,7 +223,7 @@ def schedules(obj: object) -> list[Stepwise]:
     if isinstance(obj, Stepwise):
         return [obj]
     found = []
-    for _, value, _ in _fields(obj):
+    for _, value, _ in fields_of(obj):
         if isinstance(value, Parametrised):
             found += schedules(value)
     return found
@@ -313,7 +241,7 @@ def merged_times(found: list[Stepwise]) -> Array:
 def frozen(obj: T, t: Values, rows: Array | None = None) -> T:
     """`obj` with each schedule's value from `t` on; and, given `rows`, for those samples of a flat run."""
     result = obj
-    for name, value, axes in _fields(obj):
+    for name, value, axes in fields_of(obj):
         if isinstance(value, Stepwise):
             result = replaced(result, name, value._at(t, rows))
         elif isinstance(value, Parametrised):
@@ -324,27 +252,3 @@ def frozen(obj: T, t: Values, rows: Array | None = None) -> T:
     if result is not obj and hasattr(obj, "__attrs_post_init__") and schedules(obj):
         result.__attrs_post_init__()  # type: ignore[attr-defined]
     return result
-
-
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
-"""An odd number with irregular bits, 2**64 over the golden ratio."""
-
-
-def fingerprint(objects: tuple[object, ...], extra: Values) -> Array:
-    """A 64-bit hash of each sample's array parameters and of its entry of `extra`."""
-    columns = [extra] if np.ndim(extra) else []
-
-    def collect(value: Array, axes: int) -> Array:
-        lead = value.shape[: value.ndim - axes]
-        columns.extend(np.moveaxis(value.reshape(*lead, math.prod(value.shape[len(lead) :])), -1, 0))
-        return value
-
-    for each in objects:
-        _mapped(each, collect)
-    hashes = np.zeros(1, np.uint64)
-    for column in columns:
-        hashes = (hashes ^ column.view(np.uint64)) * _MIXER
-        hashes ^= hashes >> np.uint64(32)
-        hashes *= _MIXER
-        hashes ^= hashes >> np.uint64(29)
-    return hashes

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from hitsim._contract.batches import batch_shapes
 from hitsim._contract.boundary import Boundary
-from hitsim._contract.parameters import batch_shapes, real_array
+from hitsim._contract.parameters import real_array
 from hitsim._contract.problem import MAX_STEPS, TOL, Problem
 from hitsim._contract.process import Process
 from hitsim._contract.region import Region

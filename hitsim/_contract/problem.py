@@ -11,21 +11,11 @@ import attrs
 import numpy as np
 
 from hitsim._contract import features, reversion
+from hitsim._contract.batches import batch_shapes, fingerprint, flat_take, flat_values
 from hitsim._contract.boundary import Boundary, is_constant, is_steep
 from hitsim._contract.coordinate import Coordinate
 from hitsim._contract.jumps import Jumps, split_jumps
-from hitsim._contract.parameters import (
-    Array,
-    Values,
-    batch_shapes,
-    fingerprint,
-    flat_take,
-    flat_values,
-    frozen,
-    is_vector,
-    merged_times,
-    schedules,
-)
+from hitsim._contract.parameters import Array, Values, frozen, is_vector, merged_times, schedules
 from hitsim._contract.process import Motion, Process
 from hitsim._contract.sides import Reflecting, Sided
 from hitsim._contract.walkers import every, some

@@ -6,11 +6,12 @@ import math
 
 import numpy as np
 
+from hitsim._contract.batches import batch_shapes, flat_take
 from hitsim._contract.boundary import Barrier, Slopes, first_slopes
 from hitsim._contract.coordinate import FAR, Coordinate
 from hitsim._contract.errors import PluginError
 from hitsim._contract.jumps import check_own_draws, split_jumps
-from hitsim._contract.parameters import Values, batch_shapes, flat_take
+from hitsim._contract.parameters import Values
 from hitsim._contract.problem import Problem
 from hitsim._contract.process import Motion, Process
 from hitsim._contract.region import Region
@@ -183,6 +184,7 @@ def _check_round_trip(coordinate: Coordinate) -> None:
     beside = coordinate.outside(start + NEARBY * (1 + abs(start)))
     inside = (beside > coordinate.low) & (beside < coordinate.high)
     # With one parameter set, the two points make a batch, as walkers do.
+    batches: list[Values]
     if coordinate.shared:
         batches = [np.array([x0, beside if inside else x0])]
     else:

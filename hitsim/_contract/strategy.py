@@ -9,8 +9,9 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
+from hitsim._contract.batches import pick
 from hitsim._contract.boundary import Barrier
-from hitsim._contract.parameters import Array, Values, pick
+from hitsim._contract.parameters import Array, Values
 from hitsim._contract.problem import Problem
 from hitsim._contract.process import Process
 from hitsim._contract.region import Region

@@ -6,7 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from hitsim._contract.parameters import Array, Parametrised, Values, take
+from hitsim._contract.batches import take
+from hitsim._contract.parameters import Array, Parametrised, Values
 
 
 class PerWalker:

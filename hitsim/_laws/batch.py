@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator
 import attrs
 import numpy as np
 
-from hitsim._contract.parameters import Array, Values, flat_take, per_sample_arrays, pick
+from hitsim._contract.batches import flat_take, per_sample_arrays, pick
+from hitsim._contract.parameters import Array, Values
 from hitsim._contract.problem import Problem
 from hitsim._laws.distribution import Distribution
 from hitsim._laws.estimates import Query

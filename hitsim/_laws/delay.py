@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 import scipy
 
-from hitsim._contract.parameters import Array, pick
+from hitsim._contract.batches import pick
+from hitsim._contract.parameters import Array
 from hitsim._laws.distribution import Distribution
 from hitsim._laws.estimates import (
     RELATIVE_ONLY,

@@ -8,7 +8,8 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-from hitsim._contract.parameters import Array, Values, pick
+from hitsim._contract.batches import pick
+from hitsim._contract.parameters import Array, Values
 from hitsim._contract.walkers import some
 from hitsim._laws.batch import Places
 from hitsim._laws.distribution import Distribution, merged, mixed_moments

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from hitsim._contract.batches import pick
 from hitsim._contract.errors import UnsupportedError
 from hitsim._contract.law import LawFormulas, gives
-from hitsim._contract.parameters import Array, Values, pick
+from hitsim._contract.parameters import Array, Values
 from hitsim._laws import positions
 from hitsim._laws.backed import Backed
 from hitsim._laws.distribution import mixed_moments

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from hitsim._contract.batches import pick
 from hitsim._contract.law import gives
-from hitsim._contract.parameters import Array, Values, frozen, pick
+from hitsim._contract.parameters import Array, Values, frozen
 from hitsim._laws.backed import Backed
 from hitsim._laws.estimates import (
     RELATIVE,

@@ -6,7 +6,8 @@ import attrs
 import numpy as np
 import scipy
 
-from hitsim._contract.parameters import Array, pick
+from hitsim._contract.batches import pick
+from hitsim._contract.parameters import Array
 from hitsim._laws.distribution import Distribution, Outline, merged
 from hitsim._laws.estimates import RELATIVE, ROUNDING, Query, better, exponential
 

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hitsim._contract.batches import pick
 from hitsim._contract.boundary import Boundary, is_constant, is_steep
 from hitsim._contract.coordinate import Coordinate
 from hitsim._contract.errors import UnsupportedError
 from hitsim._contract.jumps import split_jumps
-from hitsim._contract.parameters import Array, Values, pick
+from hitsim._contract.parameters import Array, Values
 from hitsim._contract.problem import Problem
 from hitsim._contract.process import Process
 from hitsim._contract.region import Region

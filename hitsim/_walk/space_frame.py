@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from hitsim._contract.batches import pick
 from hitsim._contract.coordinate import EPS
 from hitsim._contract.errors import PluginError
 from hitsim._contract.features import DRIFT_IN_SPACE
-from hitsim._contract.parameters import Array, Values, pick
+from hitsim._contract.parameters import Array, Values
 from hitsim._contract.problem import Problem
 from hitsim._contract.region import Region
 from hitsim._contract.strategy import Room, Step, Wall

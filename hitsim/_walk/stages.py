@@ -13,10 +13,11 @@ import attrs
 import numpy as np
 
 from hitsim._contract import features
+from hitsim._contract.batches import pick
 from hitsim._contract.block import BlockStrategy
 from hitsim._contract.errors import UnsupportedError
 from hitsim._contract.jumps import jumped, split_jumps
-from hitsim._contract.parameters import Array, Values, frozen, pick, schedules
+from hitsim._contract.parameters import Array, Values, frozen, schedules
 from hitsim._contract.problem import Problem
 from hitsim._contract.samples import Samples, Status
 from hitsim._contract.shifted import restarted, shifted

@@ -10,10 +10,11 @@ import attrs
 import numpy as np
 
 from hitsim import _registry
+from hitsim._contract.batches import batch_shapes
 from hitsim._contract.boundary import Boundary, is_steep
 from hitsim._contract.features import STAGED
 from hitsim._contract.jumps import split_jumps
-from hitsim._contract.parameters import Values, batch_shapes, frozen, is_vector
+from hitsim._contract.parameters import Values, frozen, is_vector
 from hitsim._contract.pose import pose
 from hitsim._contract.problem import Problem
 from hitsim._contract.process import Process

@@ -10,9 +10,10 @@ from typing import Any
 import attrs
 import numpy as np
 
+from hitsim._contract.batches import batch_shapes, flat_take, take
 from hitsim._contract.functions import Vectorised
 from hitsim._contract.jumps import split_jumps
-from hitsim._contract.parameters import Array, Parametrised, Values, batch_shapes, flat_take, take
+from hitsim._contract.parameters import Array, Parametrised, Values
 from hitsim.testing._cases import Setup
 
 Method = Callable[[Any, Array, Array], Values]

@@ -8,9 +8,9 @@ from typing import Any
 import attrs
 import numpy as np
 
+from hitsim._contract.batches import flat_take
 from hitsim._contract.errors import UnsupportedError
 from hitsim._contract.features import DRIFT_IN_SPACE, understood
-from hitsim._contract.parameters import flat_take
 from hitsim._contract.pose import pose
 from hitsim._contract.problem import Problem
 from hitsim._contract.region import Region

@@ -8,9 +8,10 @@ from typing import Any
 import attrs
 import numpy as np
 
+from hitsim._contract.batches import batch_shapes
 from hitsim._contract.boundary import Boundary
 from hitsim._contract.jumps import Jumps
-from hitsim._contract.parameters import batch_shapes, real_array
+from hitsim._contract.parameters import real_array
 from hitsim._contract.pose import pose, whole_number
 from hitsim._contract.process import Process
 from hitsim._contract.strategy import StepStrategy
