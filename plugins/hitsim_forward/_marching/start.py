@@ -63,10 +63,6 @@ class Start(NamedTuple):
         location, scale = self.location_and_scale(t)
         return location, np.log(scale)
 
-    def at(self, y: Array, t: Array) -> Array:
-        location, scale = self.location_and_scale(t)
-        return self._standard((y - location) / scale) / scale
-
     def _standard(self, z: Array) -> Array:
         if self.end is None:
             return np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
