@@ -33,6 +33,8 @@ def publish(objects: Iterable[object]) -> None:
 
 
 class _OldModule(ModuleType):
+    __file__ = __file__
+
     def __getattr__(self, name: str) -> object:
         for home in () if name.startswith("__") else _OLD_MODULES[self.__name__]:
             if name in vars(module := import_module(home)):

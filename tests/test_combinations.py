@@ -56,6 +56,12 @@ def wave(t):
     return 1.6 + 0.2 * np.sin(9 * t)
 
 
+def image(t):
+    """It starts a little above zero, where no process is so early."""
+    end = (2 / (np.sqrt(np.pi) / 2 * np.sqrt(2))) ** (2 / 3)
+    return max(np.sqrt(3 * max(t, 0) * np.log(end / max(t, 1e-9))), 0.1)
+
+
 def table(t):
     return np.interp(t, [0, 0.1, 0.3], [0.5, 0.8, 0.4])
 
@@ -66,6 +72,7 @@ BARRIERS = {
     "PiecewiseLinear": (hs.PiecewiseLinear([0, 0.1, 0.3], [0.5, 0.8, 0.4]), table, None),
     "Curve": (hs.Curve(wave, 1.8), None, wave),
     "Corridor": (hs.Corridor(0.3, hs.Line(2, -1)), lambda t: 0.3, lambda t: 2 - t),
+    "ImageCurve": (hs.ImageCurve(2, 3), image, None),
     "Upper": (hs.Upper(hs.Schedule([0.5], [1.4, 0])), None, lambda t: 1.4),
     "Lower": (hs.Lower(0.6), lambda t: 0.6, None),
     "Reflecting": (hs.Corridor(hs.Reflecting(0.8), 1.6), lambda t: 0.8, lambda t: 1.6),
@@ -76,9 +83,7 @@ REGIONS = {
     "Box": (hs.Box([-1, -np.inf, -np.inf], [0.5, np.inf, np.inf]), 0.5),
     "Domain": (hs.Domain(lambda x: 1 - np.hypot(x[:, 0], x[:, 1])), 0.5),
 }
-BOUNDARIES = {name: row[0] for name, row in (BARRIERS | REGIONS).items()} | {
-    "ImageCurve": hs.ImageCurve(2, 3)
-}
+BOUNDARIES = {name: row[0] for name, row in (BARRIERS | REGIONS).items()}
 
 
 def built_in(kind):
@@ -90,7 +95,8 @@ def serves(strategy, process, boundary):
         in_space = strategy == "sphere-exit" or (strategy == "shape-exit" and boundary != "Domain")
         return process == "BrownianMotionND" and boundary in REGIONS and in_space
     if boundary == "ImageCurve":
-        return False  # It needs a start at zero: see test_zero_start.py.
+        # No walk takes its steep start, and zero-start needs a start at zero: see test_zero_start.py.
+        return strategy == "inversion" and process != "Jumps"
     brownian = process in ("BrownianMotion", "GeometricBrownianMotion")
     if boundary == "Reflecting" and strategy not in ("inversion", "euler-bridge"):
         return strategy == "tangent" and brownian

@@ -57,10 +57,10 @@ class Coordinate(PerWalker):
         self.reversion = motion.reversion
         self.drifts = some(motion.drift)
         self.reverts = some(motion.reversion)
-        if self.reverts:
-            self.reversion = np.where(
-                np.abs(motion.reversion) < NO_REVERSION, NO_REVERSION, motion.reversion
-            )[()]
+        if self.reverts and some(
+            nil := (motion.reversion > -NO_REVERSION) & (motion.reversion < NO_REVERSION)
+        ):
+            self.reversion = np.where(nil, NO_REVERSION, motion.reversion)[()]
         if self.drifts and self.dim is not None:
             raise PluginError(f"{type(process).__name__}.motion() gives a Bessel motion a drift: drop one")
 
@@ -75,8 +75,10 @@ class Coordinate(PerWalker):
             )
         self.low, self.high = (bottom, top) if self.sign > 0 else (top, bottom)
         least, most = (1.0, 1.0) if self.own else self.stretch(self.low, self.high)
-        here = 1.0 if self.own else self.stretch(process.x0, process.x0)[0]
-        self.scale = most if every((least == most) & (most == here) & (most > 0) & (most < np.inf)) else None
+        even = every((least == most) & (most > 0) & (most < np.inf))
+        self.scale = (
+            most if even and (self.own or every(self.stretch(process.x0, process.x0)[0] == most)) else None
+        )
         self.flat = self.scale is not None and self.dim is None
 
     def _subset(self, index: Array) -> Self:

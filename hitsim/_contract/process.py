@@ -9,13 +9,17 @@ import numpy as np
 
 from hitsim._contract.parameters import Parametrised, Values
 
+DIM_ROUNDING = 1e-14
+"""The relative error of a dimension that is computed from a few parameters."""
+
 
 def _snapped(dim: Values) -> Values:
     """A dimension within rounding error of a positive integer is that integer."""
     if dim is None:
         return None
     nearest = np.rint(dim)
-    snapped: Values = np.where(np.abs(dim - nearest) <= 1e-14 * nearest, nearest, dim)
+    close = abs(dim - nearest) <= DIM_ROUNDING * nearest
+    snapped: Values = np.where(close, nearest, dim) if close.any() else np.asarray(dim, float)
     return snapped[()]
 
 

@@ -1,5 +1,7 @@
 """The one-shot strategy, through `sample`."""
 
+import importlib.util
+
 import attrs
 import mpmath as mp
 import numpy as np
@@ -118,6 +120,9 @@ def test_refusals(process, boundary):
         sample(process, boundary, 2)
 
 
+FASTEST = "compiled" if importlib.util.find_spec("numba") else "one-shot"
+
+
 def test_auto_takes_it_for_small_calls_and_for_arrays():
     for drift, size in ((1.0, 100), (np.linspace(-1, 1, 200_000), None)):
-        assert hs.sample(BrownianMotion(drift), Corridor(-1, 1), size, rng=0).strategy == "one-shot"
+        assert hs.sample(BrownianMotion(drift), Corridor(-1, 1), size, rng=0).strategy == FASTEST
