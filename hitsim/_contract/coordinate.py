@@ -39,6 +39,7 @@ class Coordinate(PerWalker):
 
     Attributes:
         dim, drift, reversion: Those of the motion.
+        drifts, reverts: Whether any sample has a drift, and any a reversion.
         absorbs: Where a Bessel motion that reaches zero stays there.
         low, high: The ends of the state space.
         sign: -1 if the canonical coordinate falls as the process rises.

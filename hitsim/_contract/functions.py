@@ -14,6 +14,12 @@ import numpy as np
 from hitsim._contract.parameters import Array, Values
 
 
+def _read_only(array: Array) -> Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
 @attrs.frozen(repr=False)
 class Vectorised:
     """Calls `func` on whole arrays where that works, and on one point at a time where it does not."""
@@ -27,6 +33,14 @@ class Vectorised:
         return name if isinstance(name, str) else reprlib.repr(self.func)
 
     def __call__(self, *args: Values) -> Array:
+        if (
+            not self.vector
+            and len(args) == 1
+            and type(t := args[0]) is np.ndarray
+            and t.ndim == 1
+            and len(t) > 1
+        ):
+            return self._evaluate([_read_only(t)])
         if self.vector:
             (points,) = args
             shape, width = points.shape[:-1], points.shape[-1]
@@ -40,10 +54,8 @@ class Vectorised:
             return np.empty(shape)
         if count in (1, width):
             # With these counts a function of one point could take the batch for a point, and not fail.
-            columns = [column.take(range(width + 1), axis=0, mode="wrap") for column in columns]
-        columns = [column.view() for column in columns]
-        for column in columns:
-            column.flags.writeable = False
+            columns = [np.concatenate([column, *[column[:1]] * (width + 1 - count)]) for column in columns]
+        columns = [_read_only(column) for column in columns]
         values = self._evaluate(columns)
         if count == 1 and values[0] != values[1] and not np.isnan(values[0]):
             # Two answers for one point: the function holds an array, which just then has the batch's length.

@@ -113,7 +113,7 @@ class Problem:
             return (-1, 1) if barriers else ()
         if isinstance(barriers[0], Sided):
             return (barriers[0].side,)
-        above = barriers[0].at(_START) >= self.process.x0
+        above = self._first_values[0] >= self.process.x0
         return (1 if every(above) else np.where(above, 1, -1) if some(above) else -1,)
 
     def levels(self) -> tuple[Values, Values, Values]:
@@ -183,14 +183,18 @@ class Problem:
         return attrs.evolve(self, process=process, boundary=boundary)
 
     @cached_property
+    def _first_values(self) -> tuple[Values, ...]:
+        """Each barrier's position at time 0."""
+        return tuple(barrier.at(_START) for barrier in self._first.boundary.barriers())
+
+    @cached_property
     def _levels(self) -> tuple[Values, Values, Values]:
         coordinate, x0 = self.coordinate, self.process.x0
         lower: Values = np.float64(-np.inf)
         upper: Values = np.float64(np.inf)
         with np.errstate(all="ignore"):
             start = coordinate.inside(x0)
-            for barrier, side in zip(self._first.boundary.barriers(), self.sides(), strict=True):
-                value = barrier.at(_START)
+            for value, side in zip(self._first_values, self.sides(), strict=True):
                 level = coordinate.level(value)
                 if some(on := value == x0):
                     level = start if np.ndim(on) == 0 else np.where(on, start, level)

@@ -11,7 +11,7 @@ from hitsim._contract.boundary import Barrier, Slopes, first_slopes
 from hitsim._contract.coordinate import FAR, Coordinate
 from hitsim._contract.errors import PluginError
 from hitsim._contract.jumps import check_own_draws, split_jumps
-from hitsim._contract.parameters import Values
+from hitsim._contract.parameters import Parametrised, Values, fields_of
 from hitsim._contract.problem import Problem
 from hitsim._contract.process import Motion, Process
 from hitsim._contract.region import Region
@@ -49,7 +49,7 @@ def check_start(problem: Problem) -> None:
         raise PluginError(
             f"{type(boundary).__name__}.barriers() must give one Barrier or two, such as a Level"
         )
-    values = [_first_value(barrier) for barrier in barriers]
+    values = _first_values(problem)
     if len(values) == 2:
         _check_between(problem, barriers, values)
     elif isinstance(barriers[0], Reflecting):
@@ -67,10 +67,10 @@ def check_later_stages(problem: Problem) -> None:
     for t in () if problem.spatial or problem._first is problem else np.moveaxis(problem.changes(), -1, 0):
         stage = problem.at(t)
         if stage.motion is not None:
-            _check_range(stage, stage.motion, [_first_value(each) for each in stage.boundary.barriers()])
+            _check_range(stage, stage.motion, _first_values(stage))
 
 
-def _check_between(problem: Problem, barriers: tuple[Barrier, ...], values: list[Values]) -> None:
+def _check_between(problem: Problem, barriers: tuple[Barrier, ...], values: tuple[Values, ...]) -> None:
     process, boundary = problem.process, problem.boundary
     if some(values[0] > values[1]):
         raise ValueError(f"the lower barrier of {boundary!r} starts above the upper one: swap them")
@@ -92,18 +92,24 @@ def _check_between(problem: Problem, barriers: tuple[Barrier, ...], values: list
             )
 
 
-def _first_value(barrier: Barrier) -> Values:
-    value = barrier.at(np.float64(0.0))
-    _check_declared(barrier, "at", value)
-    if math.isnan(_size(value)):
-        raise ValueError(f"{barrier!r} is NaN at time 0: it must be a number at every time")
-    return value
+def _first_values(problem: Problem) -> tuple[Values, ...]:
+    for barrier, value in zip(problem.boundary.barriers(), problem._first_values, strict=True):
+        _check_declared(barrier, "at", value)
+        if math.isnan(_size(value)):
+            raise ValueError(f"{barrier!r} is NaN at time 0: it must be a number at every time")
+    return problem._first_values
 
 
 def _check_slopes(barrier: Barrier) -> None:
     """A barrier that says that it is straight for ever may never be looked at again, so look now."""
     if not isinstance(slopes := first_slopes(barrier), Slopes):
         raise PluginError(f"{type(barrier).__name__}.slopes must return a hitsim.Slopes")
+    if not every((slopes.min_slope <= slopes.max_slope) & (slopes.until > 0)):
+        raise PluginError(
+            f"{type(barrier).__name__}.slopes must give min_slope <= max_slope and until > t, with no NaN"
+        )
+    if not batch_shapes(barrier) and np.shape(barrier.at(np.zeros(2))) not in ((), (2,)):
+        raise PluginError(f"{type(barrier).__name__}.at must give one position for each time")
     if not (every(slopes.until == np.inf) and every(slopes.min_slope == slopes.max_slope)):
         return
     start = barrier.at(np.float64(0.0))
@@ -126,7 +132,7 @@ def _size(values: Values) -> float:
     return float(np.maximum(values.max(initial=0.0), -values.min(initial=0.0)))
 
 
-def _check_range(problem: Problem, motion: Motion, values: list[Values]) -> None:
+def _check_range(problem: Problem, motion: Motion, values: tuple[Values, ...]) -> None:
     """The canonical form must be numbers, and of a size that can be squared."""
     process, name = problem.process, type(split_jumps(problem.process)[0]).__name__
     for rate in (motion.drift, motion.reversion, 0.0 if motion.dim is None else motion.dim):
@@ -168,6 +174,8 @@ def _check_range(problem: Problem, motion: Motion, values: list[Values]) -> None
 
 def _check_formulas(problem: Problem) -> None:
     """Test what the classes say against what else they say, on some of their parameter sets."""
+    if all(map(_is_built_in, (problem.process, problem.boundary))):
+        return
     if problem.size > TRIED_SETS and not problem.shared:
         problem = problem._part(np.arange(TRIED_SETS) * (problem.size // TRIED_SETS), TRIED_SETS)
     for barrier in problem.boundary.barriers():
@@ -176,6 +184,12 @@ def _check_formulas(problem: Problem) -> None:
         _check_round_trip(problem.coordinate)
         if type(split_jumps(problem.process)[0]).stretch is Process.stretch and not problem.constant:
             _check_monotone_noise(problem.coordinate)
+
+
+def _is_built_in(obj: object) -> bool:
+    """Whether hitsim exports its class and those of its parts, whose formulas its own tests hold."""
+    parts = (value for _, value, _ in fields_of(obj) if isinstance(value, Parametrised))
+    return type(obj).__module__ == "hitsim" and all(map(_is_built_in, parts))
 
 
 def _check_round_trip(coordinate: Coordinate) -> None:

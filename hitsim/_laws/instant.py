@@ -13,8 +13,6 @@ from hitsim._contract.sides import Reflecting
 from hitsim._contract.walkers import some
 from hitsim._laws.law import Law
 
-_START = np.float64(0.0)
-
 
 @attrs.frozen
 class Instant(Law):
@@ -51,8 +49,7 @@ def hit_at_once(problem: Problem) -> Values:
         on_edge = boundary.gap(np.zeros(count), np.broadcast_to(x0, (count, x0.shape[-1]))) <= 0
         return on_edge[: problem.size].astype(int).reshape(problem.shape)
     found: Values = 0
-    for barrier, side in zip(boundary.barriers(), problem.sides(), strict=True):
-        level = barrier.at(_START)
+    for barrier, level, side in zip(boundary.barriers(), problem._first_values, problem.sides(), strict=True):
         reached = side * level <= side * x0 if np.ndim(side) else level <= x0 if side > 0 else level >= x0
         if some(reached) and not isinstance(barrier, Reflecting):
             found = np.where(reached & ((level != x0) | ~is_steep(barrier)), side, found)

@@ -41,6 +41,8 @@ def sides(side: Values) -> Values:
     """+1, -1, an integer array of those, or 0 for None."""
     if side is None:
         return 0
+    if type(side) is int and abs(side) == 1:
+        return side
     array = np.asarray(side)
     if array.dtype.kind in "iuf" and (np.abs(array) == 1).all():
         return array.astype(np.intp, copy=False) if array.ndim else int(array)

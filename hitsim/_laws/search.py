@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import attrs
 import numpy as np
@@ -66,7 +66,11 @@ def law(process: Process, boundary: Boundary) -> Law:
 
 def _kinds() -> Kinds:
     """The law classes, in the order in which they are offered a problem."""
-    kinds = classes("law").values()
+    return _in_order(tuple(classes("law").values()))
+
+
+@cache
+def _in_order(kinds: Kinds) -> Kinds:
     return tuple(sorted(kinds, key=lambda kind: (-kind.priority, not _takes_arrays(kind), kind.__name__)))
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import attrs
 import numpy as np
 
@@ -32,7 +34,7 @@ class Lines:
     def describes(problem: Problem) -> bool:
         """Whether a problem is of this kind for every parameter set. It is cheaper than `of`."""
         motion = problem.motion
-        if motion is None or problem.spatial or motion.dim is not None or np.any(motion.reversion):
+        if motion is None or problem.spatial or motion.dim is not None or problem.coordinate.reverts:
             return False
         plain = not problem.features or (problem.features == {"reflecting"} and _walls_out_of_reach(problem))
         return plain and _straight(problem)
@@ -49,8 +51,8 @@ class Lines:
         return cls(drift if sign > 0 else -drift, below, above, slopes[0], slopes[-1])
 
 
-def _slopes(problem: Problem) -> list[Slopes]:
-    return [barrier.slopes(np.float64(0.0), np.float64(0.0)) for barrier in problem.boundary.barriers()]
+def _slopes(problem: Problem) -> Iterator[Slopes]:
+    return (barrier.slopes(np.float64(0.0), np.float64(0.0)) for barrier in problem.boundary.barriers())
 
 
 def _straight(problem: Problem) -> bool:
@@ -58,7 +60,8 @@ def _straight(problem: Problem) -> bool:
         return True
     # A line stays straight only under an affine change of space.
     return problem.coordinate.flat and all(
-        np.all(each.until == np.inf) and np.all(each.min_slope == each.max_slope) for each in _slopes(problem)
+        not np.count_nonzero((each.until != np.inf) | (each.min_slope != each.max_slope))
+        for each in _slopes(problem)
     )
 
 

@@ -42,7 +42,10 @@ def install(tmp_path, monkeypatch):
 
 
 def used(strategy="auto"):
-    return hs.sample(hs.Bessel(2.7), hs.Level(1), 5, strategy=strategy).strategy
+    """The strategy of a small run. With Numba installed, "auto" takes the compiled form of the walk."""
+    return hs.sample(hs.Bessel(2.7), hs.Level(1), 5, strategy=strategy).strategy.replace(
+        "compiled", "tangent"
+    )
 
 
 @pytest.mark.parametrize(
