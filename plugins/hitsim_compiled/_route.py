@@ -42,7 +42,8 @@ def moving_barriers(problem: Problem) -> list[Moving]:
 
 
 def _unwrapped(barrier: Barrier) -> tuple[Barrier, Values]:
-    if isinstance(barrier, Upper | Lower | Shifted) and type(barrier) in (Upper, Lower, Shifted):
+    wraps = type(barrier) in (Upper, Lower, Shifted)
+    if wraps and isinstance(barrier, Upper | Lower | Shifted) and isinstance(barrier.barrier, Barrier):
         bare, offset = _unwrapped(barrier.barrier)
         return bare, offset + barrier.offset if isinstance(barrier, Shifted) else offset
     return barrier, 0.0

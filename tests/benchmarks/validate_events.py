@@ -123,8 +123,9 @@ def main():
     )
     parser.add_argument("--problems", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--workers", type=int, help="processes; the default is one for each core")
     args = parser.parse_args()
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(args.workers) as pool:
         found = pool.map(check, [[args.seed, number] for number in range(args.problems)])
         rows = [row for each in found for row in each]
     groups, skipped = defaultdict(list), Counter(p for _, _, p, _ in rows if isinstance(p, str))

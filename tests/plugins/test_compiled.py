@@ -357,3 +357,11 @@ def test_a_pause_after_every_step_changes_nothing(process, boundary, mean, monke
         monkeypatch.setattr(f"hitsim_compiled._kernel._walks.{name}", 1)
     result = walk(process, boundary, 60_000)
     assert_mean(result.times[result.hit], mean)
+
+
+def test_a_sided_number_beside_a_moving_barrier():
+    plain, sided = (
+        hs.sample(hs.Bessel(3, 1), hs.Corridor(lower, hs.Line(2, -1)), 100, rng=0, strategy="compiled")
+        for lower in (0.5, hs.Lower(0.5))
+    )
+    assert np.array_equal(plain.times, sided.times)
