@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import attrs
@@ -13,6 +12,7 @@ import numpy as np
 from hitsim._contract import features, reversion
 from hitsim._contract.batches import batch_shapes, fingerprint, flat_take, flat_values
 from hitsim._contract.boundary import Boundary, is_constant, is_steep
+from hitsim._contract.caching import cached_property
 from hitsim._contract.coordinate import Coordinate
 from hitsim._contract.jumps import Jumps, split_jumps
 from hitsim._contract.parameters import Array, Values, frozen, is_vector, merged_times, schedules

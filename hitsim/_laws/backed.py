@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
+from hitsim._contract.caching import cached_property
 from hitsim._contract.law import LawFormulas
 from hitsim._contract.parameters import Array, Values
 from hitsim._contract.problem import Problem

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import pickle
-from functools import cached_property
 from typing import Any, SupportsIndex
 
 import numpy as np
 
+from hitsim._contract.caching import cached_property
 from hitsim._contract.law import LawFormulas, generic, gives
 from hitsim._contract.parameters import Array, Values
 from hitsim._laws.backed import Origin

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import copy
-from functools import cache, cached_property, partial
+from functools import cache, partial
 
 import attrs
 import numpy as np
 
 from hitsim._contract import features
 from hitsim._contract.boundary import Boundary
+from hitsim._contract.caching import cached_property
 from hitsim._contract.errors import PluginError, UnsupportedError
 from hitsim._contract.law import gives
 from hitsim._contract.parameters import Array, Values, replaced

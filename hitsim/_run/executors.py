@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import closing, contextmanager
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,12 +27,20 @@ from hitsim._walk.monitor import Monitor
 
 WAIT = 0.2
 """The seconds between two looks at the workers. On Windows, a wait with no limit does not see Ctrl-C."""
-SMALL = 4096
-"""A block with fewer samples has temporaries that malloc keeps anyway."""
 
 
 def space_shape(problem: Problem) -> tuple[int, ...]:
     return problem.process.x0.shape[-1:] if problem.spatial else ()
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Spare each step of this process its page faults.
+
+    glibc hands freed memory back to the system beyond twice the largest block that it has unmapped,
+    up to 32 MB. So free one of that size, untouched.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 class Walked(NamedTuple):
@@ -53,10 +61,7 @@ class Task:
     out: Samples | None = None
 
     def walk(self, monitor: Monitor, observer: Callable[[Points], None] | None = None) -> Walked:
-        if self.problem.size >= SMALL:
-            # glibc hands freed memory back to the system beyond twice the largest block that it has
-            # unmapped, up to 32 MB. Freeing this untouched one spares each step its page faults.
-            np.empty(31 * 2**20, np.uint8)
+        _keep_freed_memory()
         out = self.out or Samples.empty(self.problem.size, space_shape(self.problem))
         report = partial(monitor.check, problem=self.problem, strategy=self.plan.strategy)
         job = Job(self.problem, block_generator(self.key, self.number), out, report, observer, monitor.turn)
