@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -88,7 +89,7 @@ def test_the_wheels_are_what_gets_imported(installed, from_python):
 
 
 def test_the_plugin_works_from_python(from_python):
-    assert from_python["chosen"] == "tangent"
+    assert from_python["chosen"] == ("compiled" if find_spec("numba") else "tangent")
     assert from_python["remote"] == from_python["split"]
     assert ks_2samp(from_python["split"], from_python["auto"]).pvalue > 1e-5
     assert ks_2samp([1.3 * time for time in from_python["split"]], from_python["auto"]).pvalue < 1e-5
