@@ -33,14 +33,14 @@ class Vectorised:
         return name if isinstance(name, str) else reprlib.repr(self.func)
 
     def __call__(self, *args: Values) -> Array:
-        if (
-            not self.vector
-            and len(args) == 1
-            and type(t := args[0]) is np.ndarray
-            and t.ndim == 1
-            and len(t) > 1
-        ):
-            return self._evaluate([_read_only(t)])
+        if len(args) == 1 and not self.vector:
+            # The two usual calls, which the rest would answer more slowly.
+            if type(t := args[0]) is np.ndarray and t.ndim == 1 and len(t) > 1:
+                return self._evaluate([_read_only(t)])
+            if type(t) is np.float64:
+                values = self._evaluate([_read_only(np.array([t, t]))])
+                if values[0] == values[1]:
+                    return values[0, ...]
         if self.vector:
             (points,) = args
             shape, width = points.shape[:-1], points.shape[-1]

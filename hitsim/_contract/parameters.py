@@ -126,8 +126,11 @@ def parameter(
         broadcast: False for a table that all samples share, whatever its shape.
     """
     axes = int(vector) if broadcast else None
+    floor = max(-math.inf if each is None else each for each in (above, at_least))
 
     def convert(value: object, instance: object, field: attrs.Attribute[Any]) -> Values:
+        if type(value) is float and value > floor and (value < math.inf or not finite):
+            return np.float64(value)
         name = f"{type(instance).__name__}'s {field.alias}"
         if callable(value):
             raise TypeError(
