@@ -89,7 +89,7 @@ class Control:
         return self._orders[max(self._rank, sum(bool(self.effort > each) for each in EFFORTS))]
 
     def shorten(self, span: Span, factor: float) -> None:
-        self.span = span._replace(width=span.width * factor)
+        self.span = span.scaled(factor)
 
     def raise_order(self, order: Order) -> bool:
         """Go on to the next order, and say whether there is one."""

@@ -46,6 +46,8 @@ class Corners:
 
     def next(self, start: float, end: float) -> float:
         """The first corner after `start` if it comes by `end`, and otherwise some later time."""
+        if not self._pieces:
+            return np.inf
         times = self.until(end)
         return float(times[times.searchsorted(start * (1 + SAME_TIME), side="right")])
 

@@ -91,7 +91,8 @@ def _own_pairs(span: Span, barriers: Array, heights: Array, here: Targets, past:
     """The sources on the panel itself. `heights` has all the barriers, at the times of the targets."""
     lags = span.lags(past.middles, past.steps)
     times = here.times[:, None] - lags
-    rises = (barriers @ past.rises[: barriers.shape[1]]).reshape(-1, *lags.shape)
+    # A row at a time, as BLAS would copy the table for a product of two matrices.
+    rises = (barriers[:, None] @ past.rises[: barriers.shape[1]]).reshape(-1, *lags.shape)
     moves = (here.heights[:, None] - heights)[..., None] + rises
     return Pairs(times, heights[..., None] - rises, past.weights * span.rates_at(times) / times, lags, moves)
 

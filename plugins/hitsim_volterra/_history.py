@@ -27,6 +27,8 @@ class History:
 
     def before(self, span: Span, order: Order) -> tuple[Sources, ...]:
         """The fine and the coarse nodes for a panel on `span`, or nothing if it is the first."""
+        if not (self._recent or self._distant):
+            return ()
         start, first = span.times(0.0), span.times(gauss(order.fine)[0][0])
         near, recent = [], []
         for panel, own in self._recent:

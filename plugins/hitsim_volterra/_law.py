@@ -102,8 +102,7 @@ class IntegralEquationLaw(Law):
     def _at_times(
         self, ask: Callable[[Solution, Points], tuple[Array, Array]], t: Array, side: Values
     ) -> tuple[Array, Array]:
-        none = np.zeros(len(t), np.intp)
-        points = Points(t, none + self.ranks, none + (side == self.sides[-1]) * (len(self.sides) - 1))
+        points = Points(t, self.ranks[()], (side == self.sides[-1]) * (len(self.sides) - 1))
         if len(self.solutions) == 1:
             values, errors = ask(solution := self.solutions[0], points)
         else:

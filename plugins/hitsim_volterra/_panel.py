@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from functools import cached_property
 
+import attrs
 import numpy as np
 
 from hitsim import Array
 from hitsim_volterra._equation import Solved
-from hitsim_volterra._rules import CELLS, PROBES, probes
+from hitsim_volterra._rules import CELLS, PROBES, cell_powers, probes
 from hitsim_volterra._survey import Survey
 
 NOISE = 16 * float(np.finfo(float).eps)
@@ -25,7 +26,8 @@ _NEIGHBOURS = (np.arange(CELLS + 1) + np.arange(-5, 7)[:, None]).clip(0, CELLS)
 """The probes around each, which span a wave of the difference between the resolutions."""
 
 
-class Panel(NamedTuple):
+@attrs.frozen(eq=False)
+class Panel:
     """Arrays have the axes (set, barrier), and then the probes. Sets that share `ratios` share a row.
 
     Attributes:
@@ -48,6 +50,11 @@ class Panel(NamedTuple):
     chance: Array
     chance_error: Array
     series_error: Array
+
+    @cached_property
+    def powers(self) -> Array:
+        """The ratios, in the form from which they are read at any time."""
+        return cell_powers(self.solved.fine)
 
 
 def at_probes(coefficients: Array) -> Array:

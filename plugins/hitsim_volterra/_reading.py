@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hitsim import Array
+from hitsim import Array, Values, pick
 from hitsim_volterra._control import STANDARD
 from hitsim_volterra._march import March
 from hitsim_volterra._panel import Panel
-from hitsim_volterra._rules import CELL_ERRORS, CELL_POWERS, CELLS, cell_matrix, crowded, probes
+from hitsim_volterra._rules import CELL_ERRORS, CELLS, cell_powers, crowded, probes
 from hitsim_volterra._setting import Setting
 
 LEAST_ERROR = 3e-8
@@ -26,34 +26,33 @@ AT_ONCE = 2_000
 
 
 class Points(NamedTuple):
-    """Flat times, with the number of the set and of the barrier that each is about."""
+    """Flat times, with the number of the set and of the barrier that each is about, or that all are."""
 
     t: Array
-    sets: Array
-    barriers: Array
+    sets: Values
+    barriers: Values
 
-    def take(self, index: Array | slice) -> Points:
-        return Points(self.t[index], self.sets[index], self.barriers[index])
+    def take(self, index: Array) -> Points:
+        return Points(self.t[index], pick(self.sets, index), pick(self.barriers, index))
 
 
 def density_parts(march: March, points: Points) -> tuple[Array, Array, Array]:
     """The ratios and their errors, and the log of the factor that makes them densities."""
-    ratios, errors = np.zeros(len(points.t)), march.leftover[points.sets]
-    logs = -np.log(points.t)
-    for number, at in _by_panel(march, points.t):
-        part = points.take(at)
-        ratios[at], errors[at], log_free = _ratios(march.setting, march.panels[number], part)
-        logs[at] += log_free
-    return ratios, errors + LEAST_ERROR * np.abs(ratios), logs
+    ratios, errors, log_free = np.zeros((3, len(points.t)))
+    errors += march.leftover[points.sets]
+    for number, at, part in _by_panel(march, points):
+        ratios[at], errors[at], log_free[at] = _ratios(march.setting, march.panels[number], part)
+    return ratios, errors + LEAST_ERROR * np.abs(ratios), log_free - np.log(points.t)
 
 
 def chances_by(march: March, points: Points) -> tuple[Array, Array]:
     """The chances of a hit by the times, and their errors."""
     chances, doubts = (_running_sums(each) for each in _chances_by_panel(march))
-    values = chances[-1, points.sets, points.barriers]
-    errors = doubts[-1, points.sets, points.barriers] + march.leftover[points.sets]
-    for number, at in _by_panel(march, points.t):
-        panel, part = march.panels[number], points.take(at)
+    values, errors = np.zeros((2, len(points.t)))
+    values += chances[-1, points.sets, points.barriers]
+    errors += doubts[-1, points.sets, points.barriers] + march.leftover[points.sets]
+    for number, at, part in _by_panel(march, points):
+        panel = march.panels[number]
         earlier, doubt = (each[number, part.sets, part.barriers] for each in (chances, doubts))
         within, error, _ = _partial(panel, part)
         thin = np.flatnonzero(error > np.maximum(THIN * (earlier + within), doubt))
@@ -68,9 +67,10 @@ def chances_by(march: March, points: Points) -> tuple[Array, Array]:
 def chances_after(march: March, points: Points) -> tuple[Array, Array]:
     """The chances of a hit after the times, and their errors."""
     chances, doubts = (_running_sums(each[::-1])[::-1] for each in _chances_by_panel(march))
-    values, errors = np.zeros(len(points.t)), march.leftover[points.sets]
-    for number, at in _by_panel(march, points.t):
-        panel, part = march.panels[number], points.take(at)
+    values, errors = np.zeros((2, len(points.t)))
+    errors += march.leftover[points.sets]
+    for number, at, part in _by_panel(march, points):
+        panel = march.panels[number]
         within, _, error = _partial(panel, part)
         rest = panel.chance[part.sets, part.barriers] - within
         values[at] = chances[number + 1, part.sets, part.barriers] + rest
@@ -78,14 +78,15 @@ def chances_after(march: March, points: Points) -> tuple[Array, Array]:
     return values, errors
 
 
-def _by_panel(march: March, t: Array) -> Iterator[tuple[int, Array | slice]]:
-    """The number of each panel that has some of the times, and their places."""
-    if march.panels and t.max() <= march.panels[0].end:
-        yield 0, slice(None)
+def _by_panel(march: March, points: Points) -> Iterator[tuple[int, Array | slice, Points]]:
+    """The number of each panel that has some of the points, their places, and those points."""
+    if march.panels and points.t.max() <= march.panels[0].end:
+        yield 0, slice(None), points
         return
-    numbers = np.searchsorted([each.end for each in march.panels], t)
+    numbers = np.searchsorted([each.end for each in march.panels], points.t)
     for number in np.bincount(numbers)[: len(march.panels)].nonzero()[0].tolist():
-        yield number, (numbers == number).nonzero()[0]
+        at = (numbers == number).nonzero()[0]
+        yield number, at, points.take(at)
 
 
 def _chances_by_panel(march: March) -> tuple[Array, Array]:
@@ -106,11 +107,9 @@ def _cells(panel: Panel, t: Array) -> tuple[Array, Array]:
     return cells, angles - cells - 0.5
 
 
-def _series(coefficients: Array, rows: Array, cells: Array, offsets: Array) -> Array:
-    """Chebyshev series, flattened to rows, at a cost for each value that their length does not affect."""
-    terms = coefficients.shape[-1]
-    table = coefficients.reshape(-1, terms) @ cell_matrix()[:terms]
-    powers = table.reshape(-1, CELL_POWERS).take(rows * CELLS + cells, axis=0).T
+def _series(table: Array, rows: Values, cells: Array, offsets: Array) -> Array:
+    """Series in a table of `cell_powers`, at a cost for each value that their length does not affect."""
+    powers = table.take(rows * CELLS + cells, axis=0).T
     values = powers[0].copy()
     for power in powers[1:]:
         values *= offsets
@@ -125,7 +124,7 @@ def _ratios(setting: Setting, panel: Panel, points: Points) -> tuple[Array, Arra
     rows = sets * len(setting.signs) + barriers
     heights = setting.own_heights(t, barriers)
     return (
-        _series(panel.solved.fine, rows if setting.reversion else barriers, cells, offsets),
+        _series(panel.powers, rows if setting.reversion else barriers, cells, offsets),
         panel.errors.take(rows * (CELLS + 1) + cells),
         setting.log_free(t, heights, setting.drifts[sets]),
     )
@@ -136,7 +135,7 @@ def _partial(panel: Panel, points: Points) -> tuple[Array, Array, Array]:
     grid, (cells, offsets) = probes(), _cells(panel, points.t)
     rows = points.sets * panel.chance.shape[1] + points.barriers
     running = (panel.weights * panel.ratios) @ grid.integral
-    values = _series(running, rows, cells, offsets)
+    values = _series(cell_powers(running), rows, cells, offsets)
     spread = panel.weights * panel.errors * grid.integral_weights
     before = spread.cumsum(axis=-1).take(rows * (CELLS + 1) + cells + 1)
     after = spread[..., ::-1].cumsum(axis=-1).take(rows * (CELLS + 1) + CELLS - cells)
@@ -153,7 +152,7 @@ def _left_tail(setting: Setting, panel: Panel, points: Points) -> tuple[Array, A
     for rule in crowded(STANDARD.orders[-1], TAIL_LEVEL):
         places = ends * rule.places
         t = np.minimum(span.times(places), points.t[:, None])
-        nodes = Points(t.ravel(), *(each.repeat(len(rule.places)) for each in points[1:]))
+        nodes = points.take(np.arange(len(t)).repeat(len(rule.places)))._replace(t=t.ravel())
         ratios, errors, log_free = (each.reshape(t.shape) for each in _ratios(setting, panel, nodes))
         weights = np.exp(log_free) * span.rates(places) * (ends * rule.weights / t)
         found.append((weights * [ratios, errors]).sum(axis=-1))

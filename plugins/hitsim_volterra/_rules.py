@@ -161,7 +161,7 @@ def identity_blocks(order: Order, barriers: int) -> Array:
 
 
 @cache
-def cell_matrix() -> Array:
+def _cell_matrix() -> Array:
     """Takes Chebyshev coefficients to those of a power series in the angle, between each pair of probes.
 
     Its columns are the powers of each cell in turn, from the highest. The variable goes from -1/2 to 1/2.
@@ -170,6 +170,12 @@ def cell_matrix() -> Array:
     angles = np.pi / CELLS * (np.arange(CELLS)[:, None] + 0.5 + offsets)
     values = polynomials(np.sin(angles / 2) ** 2, PROBES + 1).reshape(-1, CELLS, CELL_POWERS)
     return np.linalg.solve(np.vander(offsets), values.reshape(-1, CELL_POWERS).T).T.reshape(PROBES + 1, -1)
+
+
+def cell_powers(coefficients: Array) -> Array:
+    """Chebyshev series as power series, with a row for each series and cell."""
+    terms = coefficients.shape[-1]
+    return (coefficients.reshape(-1, 1, terms) @ _cell_matrix()[:terms]).reshape(-1, CELL_POWERS)
 
 
 @cache

@@ -23,7 +23,7 @@ class Setting:
     Attributes:
         barriers: The barriers as the user gave them, the canonically lower one first.
         start: The canonical position of the start.
-        gaps: The distance to each barrier at time 0.
+        gap: The distance to the nearer barrier at time 0.
         signs: +1 for a barrier that is canonically above the start, and -1 for one below.
         offset: The size of the start in the process's own coordinate, on the canonical scale. Heights
             are rounded in proportion.
@@ -33,7 +33,7 @@ class Setting:
     barriers: tuple[Barrier, ...]
     coordinate: Coordinate
     start: float
-    gaps: Array
+    gap: float
     signs: Array
     offset: float
     drifts: Array
@@ -70,14 +70,13 @@ class Setting:
         barriers, gaps, signs = zip(*found, strict=True)
         x0, reversion = problem.process.x0, float(coordinate.reversion)
         offset = float(np.max(abs(x0) * coordinate.stretch(x0, x0)[1])) if x0 else 0.0
-        drifts = np.atleast_1d(motion.drift - reversion * start)
-        return cls(barriers, coordinate, start, np.array(gaps), np.array(signs), offset, drifts, reversion)
+        drifts = np.array(motion.drift - reversion * start, ndmin=1)
+        return cls(barriers, coordinate, start, float(min(gaps)), np.array(signs), offset, drifts, reversion)
 
     @property
     def typical_time(self) -> float:
         """Roughly when the first hits come."""
-        gap = float(self.gaps.min())
-        return gap / max(1 / gap, float(np.abs(self.drifts).max()))
+        return self.gap / max(1 / self.gap, float(np.abs(self.drifts).max()))
 
     def heights(self, t: Array) -> Array:
         """The barriers at the flat times `t`, one a row. A barrier that raises there is NaN."""
@@ -90,10 +89,10 @@ class Setting:
                 positions[row] = np.nan
         return self._heights(positions)
 
-    def own_heights(self, t: Array, numbers: Array) -> Array:
+    def own_heights(self, t: Array, numbers: Values) -> Array:
         """At each time, the barrier of that number."""
-        if (numbers == numbers[0]).all():
-            return self._heights(self.barriers[numbers[0]].at(t))
+        if type(numbers) is int:
+            return self._heights(self.barriers[numbers].at(t))
         return self._heights(np.where(numbers, self.barriers[1].at(t), self.barriers[0].at(t)))
 
     def _heights(self, positions: Values) -> Array:

@@ -48,7 +48,7 @@ class Solution:
     def values(self, quantity: str, points: Points, accuracy: Accuracy = STANDARD) -> tuple[Array, Array]:
         """The pdf, cdf, sf or survival, and the errors."""
         if quantity == "survival":
-            every = (points._replace(barriers=0 * points.sets + n) for n in range(len(self.setting.signs)))
+            every = (points._replace(barriers=n) for n in range(len(self.setting.signs)))
             hits, errors = np.sum([self.values("cdf", each, accuracy) for each in every], axis=0)
             return 1 - hits, errors + ROUNDING
         if quantity == "sf":

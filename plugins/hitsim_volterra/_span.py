@@ -44,7 +44,10 @@ class Span(NamedTuple):
 
     def until(self, t: float) -> Span:
         """This span, cut or stretched to end at `t`."""
-        return self._replace(width=self.width * self.places(t))
+        return self.scaled(self.places(t))
+
+    def scaled(self, factor: float) -> Span:
+        return Span(self.origin, self.scale, self.phase, self.width * factor)
 
     def following(self, width: float) -> Span:
-        return self._replace(phase=self.phase + self.width, width=width)
+        return Span(self.origin, self.scale, self.phase + self.width, width)
