@@ -30,6 +30,8 @@ class Inversion(BlockStrategy):
             return "the law of the time does not give the point of a domain's edge"
         if "jumps" in problem.features:
             return "no exact law is known for a process with jumps"
+        if _has_steps_of_its_own(type(self)) and (not problem.shared or np.any(problem.horizon < np.inf)):
+            return "its own steps serve one parameter set with no horizon, unless it sets `understands`"
         if problem.size > _cost.FEW_SETS and _cost.count_sets(problem) > _cost.most_sets(problem):
             return _too_many(problem)
         return None
@@ -57,6 +59,16 @@ class Inversion(BlockStrategy):
 
     def step(self, rng: np.random.Generator, room: Room) -> Step:
         raise UnsupportedError("Inversion has no table yet: take the steps of what prepare(problem) returns")
+
+
+def _has_steps_of_its_own(kind: type[Inversion]) -> bool:
+    """Whether a subclass may count on the refusals of release 0.1, as it declares nothing since."""
+    for parent in kind.__mro__:
+        if "understands" in vars(parent):
+            break
+        if "prepare" in vars(parent) or "step" in vars(parent):
+            return True
+    return False
 
 
 def _too_many(problem: Problem) -> str:

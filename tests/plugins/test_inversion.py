@@ -232,13 +232,24 @@ class Wrapping(hs.Inversion):
         return Stepped(super().prepare(problem))
 
 
+class Declaring(Wrapping):
+    understands = frozenset()
+
+
+@pytest.mark.parametrize(("drift", "horizon"), [([0.1, 0.2], np.inf), (0.1, 2.0)])
+def test_a_subclass_with_steps_of_its_own_keeps_the_refusals_of_the_first_release(drift, horizon):
+    with pytest.raises(hs.UnsupportedError, match="one parameter set with no horizon"):
+        hs.sample(BrownianMotion(drift), Level(1), 2, horizon=horizon, strategy=Wrapping())
+
+
 @pytest.mark.parametrize(
-    ("boundary", "horizon"), [(Corridor(-1, 2), np.inf), (hs.Line(1, 1), np.inf), (hs.Line(1, 1), 2.0)]
+    ("kind", "boundary", "horizon"),
+    [(Wrapping, Corridor(-1, 2), np.inf), (Wrapping, hs.Line(1, 1), np.inf), (Declaring, hs.Line(1, 1), 2.0)],
 )
-def test_a_subclass_may_take_steps_of_the_prepared_table(boundary, horizon):
+def test_a_subclass_may_take_steps_of_the_prepared_table(kind, boundary, horizon):
     stepped, filled = (
         hs.sample(BrownianMotion(0.3), boundary, 1000, rng=0, horizon=horizon, strategy=each)
-        for each in (Wrapping(1), "inversion")
+        for each in (kind(1), "inversion")
     )
     for name in ("times", "side", "status", "positions"):
         assert_array_equal(getattr(stepped, name), getattr(filled, name))
