@@ -91,7 +91,9 @@ class Setting:
 
     def own_heights(self, t: Array, numbers: Values) -> Array:
         """At each time, the barrier of that number."""
-        if type(numbers) is int:
+        if len(self.barriers) == 1:
+            return self._heights(self.barriers[0].at(t))
+        if not isinstance(numbers, np.ndarray):
             return self._heights(self.barriers[numbers].at(t))
         return self._heights(np.where(numbers, self.barriers[1].at(t), self.barriers[0].at(t)))
 

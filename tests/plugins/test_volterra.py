@@ -177,6 +177,12 @@ def test_a_corner(barrier):
     assert law.singularities().corners == pytest.approx([0.5, 1.0])
 
 
+def test_one_barrier_takes_an_array_of_sides():
+    law, t = solved(hs.BrownianMotion(), hs.Curve(lambda t: 1 + 0 * t)), np.array([0.5, 2.0])
+    assert law.cdf(t, side=[1, 1]) == pytest.approx(2 * stats.norm.sf(t**-0.5), rel=1e-7)
+    assert law.pdf(t, side=[-1, 1]) == pytest.approx([0, stats.levy.pdf(2.0)], rel=1e-7)
+
+
 def test_a_narrow_spike_in_a_table_counts():
     table = hs.PiecewiseLinear([0, 1, 1.0005, 1.001], [1, 1, 0.8, 1])
     gained = solved(hs.BrownianMotion(), table)._hits("cdf", np.array([1.001]), 1)[0] - 2 * stats.norm.sf(1)
