@@ -38,7 +38,7 @@ def integrate(
     edges = np.linspace(low, high, FIRST_PANELS + 1)
     if 0 < low < high / FIRST_PANELS:
         # A positive process may spread over decades.
-        edges = np.union1d(edges, np.geomspace(low, edges[1], int(np.log2(edges[1] / low)) + 2))
+        edges = np.union1d(edges, np.geomspace(low, edges[1], int(np.log2(edges[1]) - np.log2(low)) + 2))
     panels = fit(partial(_measure, density, accuracy), np.unique(edges), np.array([low, high]), accuracy)
     masses = panels.mass[:, -1]
     # The density's errors of either sign are half of its whole error, but for what the total mass is off.

@@ -10,6 +10,8 @@ import exact
 import hitsim as hs
 from hitsim import BrownianMotion, Corridor, Level, Schedule, Status
 from hitsim._contract.pose import pose
+from hitsim_inversion._accuracy import SOLVED
+from hitsim_inversion._positions import integrate as integrate_density
 from hitsim_inversion._table import Samples, Table
 
 U = np.random.default_rng(0).random(20_000)
@@ -156,3 +158,8 @@ def test_for_a_diffusion_euler_is_the_last_resort():
 
     assert strategy(0.0, 1) == strategy(np.tile([0.0, 0.5], 100)) == "inversion"
     assert strategy(np.linspace(-0.5, 0.5, 40)) == "euler-bridge"
+
+
+def test_positions_that_reach_down_to_the_least_float():
+    knots, error = integrate_density(lambda x: np.array([1 + 0 * x, 0 * x]), 5e-324, 1.0, 1.0, SOLVED)
+    assert knots.mass == pytest.approx(knots.value, abs=1e-9) and error < 1e-9
