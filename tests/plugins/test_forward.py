@@ -264,3 +264,11 @@ def test_an_interrupted_solution_starts_again():
 def test_a_refusal_says_why(process, boundary, words):
     with pytest.raises(hs.UnsupportedError, match=words):
         hs.law(process, boundary).hit_probability()
+
+
+@pytest.mark.parametrize("dim", [0.1, 1.0, 3.0])
+def test_the_moments_from_a_start_on_zero(dim):
+    # The curve keeps the problem from the closed forms.
+    law = hs.law(hs.Bessel(dim), hs.Curve(lambda t: 2 + 0 * t))
+    assert law.is_solved
+    assert (law.mean(), law.var()) == pytest.approx((4 / dim, 32 / (dim**2 * (dim + 2))), rel=1e-6)

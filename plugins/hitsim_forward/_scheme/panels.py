@@ -20,6 +20,8 @@ DEPTH = 750.0
 """Beyond a rise or a fall of the potential by this much, nothing counts in floating point."""
 OCTAVES = 200
 """An end that is not a barrier is approached by this many halvings or doublings."""
+AT_THE_END = 1e-20
+"""An edge within this share of the typical distance from an end can stand for a start there."""
 MOST_PANELS = 10_000
 DIVERGES = -1e-7
 """An integral is infinite if the log of the ratio of its outermost panels is above this."""
@@ -85,9 +87,14 @@ class Panels(NamedTuple):
 
 def lay_out(equation: Equation, t: float, length: float) -> Panels | None:
     """Panels that resolve the coefficients, or None if they would be too many or the coefficients fail."""
-    ladders = [_ladder(equation, side, t, length) for side in SIDES]
-    edges = np.unique(np.concatenate([ladders[0][0], [equation.space.start], ladders[1][0]]))
-    edges = edges[equation.space.holds(edges) | (edges == equation.space.start)]
+    space, ladders = equation.space, [_ladder(equation, side, t, length) for side in SIDES]
+    edges = np.concatenate([ladders[0][0], ladders[1][0]])
+    edges = np.unique(edges[space.holds(edges)])
+    # A panel that reached an end would break the geometric series. The last edge before zero is as good.
+    if not any(space.start == limit.position for limit in space.limits):
+        edges = np.union1d(edges, space.start)
+    elif np.abs(edges - space.start).min() > AT_THE_END * length:
+        return None
     cut = ladders[0][1], ladders[1][1]
     for _ in range(60):  # Enough halvings to find a jump in a coefficient.
         panels = _shortened(Panels.on(equation, t, edges, cut, NODES), equation, t)
