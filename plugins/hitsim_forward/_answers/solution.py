@@ -76,6 +76,8 @@ class Solution:
         self.reach(np.inf if quantity == "sf" else t.max(), 0.0 if whole else SETTLED)
         table, tail, start = self.table, self.tail, self.march.start.time
         values, errors = table.at(quantity, np.clip(t, start, tail.time), side)
+        for blur in self.march.history.blurs:
+            errors += blur.errors(t, quantity == "pdf") * ((side == blur.side) | (quantity == "survival"))
         logs = np.zeros(len(t))
         if quantity in ("pdf", "cdf"):
             early = t <= start

@@ -23,6 +23,24 @@ SOON = 1 + 1e-9
 """A barrier that enters the state space is inside it by this multiple of the time."""
 
 
+class Blur(NamedTuple):
+    """The `mass` in a core that starts to drain at `time`, which the noise crosses in about `duration`.
+
+    Both resolutions spread it evenly over the core, so their difference does not show that error.
+    """
+
+    time: float
+    side: int
+    mass: float
+    duration: float
+
+    def errors(self, t: Array, of_density: bool) -> Array:
+        """What it adds to the error of the chance of leaving on its side by `t`, or of the density."""
+        ages = t - self.time
+        errors = self.mass * np.minimum(self.duration / ages, 1.0) / (ages if of_density else 1.0)
+        return np.where(ages > 0, errors, 0.0)
+
+
 class Change(NamedTuple):
     """The density after a change, or None if nothing survives it. Masses are by resolution and side.
 
@@ -38,19 +56,24 @@ class Change(NamedTuple):
     freed: Array
     rough: list[float]
     jumped: bool
+    blurs: tuple[Blur, ...] = ()
 
 
 def across(density: Density, trapped: Array, before: Equation, after: Equation, t: float) -> Change:
     if after.space is not before.space:
         density = _converted(density, before.space, after.space, t)
-    atoms, freed, rough = np.zeros((2, 2)), np.zeros((2, 2)), []
+    atoms, freed, rough, blurs = np.zeros((2, 2)), np.zeros((2, 2)), [], []
     for side in SIDES:
         edge, old, end = density.edges[-side], density.ends[side], after.end(side, t * SOON)
         bound = float(after.bound(side, np.array([t]))[0])
         gap = OUTWARD[side] * (bound - edge)
         pushed = freed[:, side] = trapped[:, side] * (end.kind is not Kind.TRAP and np.isfinite(bound))
         if abs(gap) <= ROUNDING * np.abs(density.edges).max():
+            # A barrier that sinks out of the state space may still be a rounding inside it.
+            bound = after.space.limits[side].position if end.singular else bound
             density = _with_new_end(density, side, bound, end)
+            if old.singular and end.kind in (Kind.HIT, Kind.TRAP):
+                blurs.append(_blur(density, after.space, side, t))
             # The flux into a singular end changes at once with the coefficients.
             drains = end.kind in (Kind.HIT, Kind.TRAP) and bound == after.space.limits[side].position
             rough += [bound] * (end != old or (drains and after.space is not before.space))
@@ -70,7 +93,7 @@ def across(density: Density, trapped: Array, before: Equation, after: Equation, 
             density = _with_core(density, side)
             density.coefficients[:, -side, 0] += pushed
     layers = [density.edges[-side] for side in SIDES if _has_layer(after, density, side)]
-    return Change(density, atoms, freed, sorted({*rough, *layers}), bool(rough))
+    return Change(density, atoms, freed, sorted({*rough, *layers}), bool(rough), tuple(blurs))
 
 
 def _converted(density: Density, old: Space, new: Space, t: float) -> Density:
@@ -108,10 +131,17 @@ def _has_layer(equation: Equation, density: Density, side: int) -> bool:
 def _with_core(density: Density, side: int) -> Density:
     """The density with an end element so small that only its mass matters."""
     width = np.fmin(density.deviation(), np.ptp(density.edges))
-    density = graded(density, [density.edges[-side]], [CORE * width])
+    # Where the noise vanishes, a core must be narrower to be crossed as soon.
+    share = CORE ** (2 / (2 - min(density.ends[side].order, 1.0)))
+    density = graded(density, [density.edges[-side]], [share * width])
     coefficients = density.coefficients.copy()
     coefficients[:, -side, 1:] = 0.0
     return density._replace(coefficients=coefficients)
+
+
+def _blur(density: Density, space: Space, side: int, t: float) -> Blur:
+    (spread,) = space.sample(t, density.edges[[1 - 3 * side]])[1]
+    return Blur(t, side, abs(density.masses[-side]), density.widths[-side] ** 2 / spread)
 
 
 def _resting(end: End) -> End:

@@ -197,6 +197,7 @@ class March:
             return
         change = across(density, self.trapped, before, self.equation, t)
         self.history.add_change(t, change.atoms, change.freed)
+        self.history.blurs += change.blurs
         self.trapped = self.trapped - change.freed
         self.density, self.trend = change.density, None
         if change.density is None:

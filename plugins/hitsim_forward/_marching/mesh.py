@@ -37,6 +37,9 @@ def grown(density: Density, side: int, edge: float, end: End, always: bool = Fal
         edges = edges.copy()
         edges[-side] = edge
         return Density(edges, coefficients, ends)
+    if OUTWARD[side] * (edge - edges[-side]) < 0:
+        # A barrier has overtaken a free end, which holds no mass, in a step too short to be planned.
+        return density.on(np.union1d(edge, edges[OUTWARD[side] * (edge - edges) > 0]), ends)
     order = slice(None, None, OUTWARD[side])
     edges = np.concatenate([edges, np.array([edge])][order])
     return Density(edges, np.concatenate([coefficients, np.zeros((2, 1, FINE.nodes))][order], axis=1), ends)

@@ -199,4 +199,6 @@ def _before_any_feature(equation: Equation, start: Start) -> Start:
             signal.next_corner(0.0), signal.next_jump(0.0), signal.smooth_until(early, size or np.inf)
         )
         time = min(time, first / 2)
+    if not time > 0:
+        raise UnsupportedError("a barrier or a coefficient changes too abruptly at time 0")
     return start._replace(time=time)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hitsim import Array
+from hitsim_forward._marching.change import Blur
 from hitsim_forward._marching.entry import TERMS, Entry
 from hitsim_forward._scheme.polynomials import chebyshev
 
@@ -150,6 +151,7 @@ class History:
 
     def __init__(self) -> None:
         self.entries: list[Entry] = []
+        self.blurs: list[Blur] = []
         self._changes: list[tuple[float, Array, Array]] = []
         self._table: Table | None = None
 

@@ -22,6 +22,8 @@ SQUEEZE, STRETCH = 0.2, 30.0
 """The factors by which a step may change the width of an element."""
 SHORT_STRIDE, REACH = 0.3, 9.0
 """In steps this short, a free end against the drift moves no faster than so many deviations of the noise."""
+YOUNG = 0.05
+"""Nor does any free end, for this share of a break's time after it."""
 _LOOKS = np.linspace(0, 1, 33)[1:]
 _MIDDLE = radau(FINE.stages).series @ chebyshev(np.float64(0.5), FINE.stages + 1)
 
@@ -83,6 +85,8 @@ def plan(
     shifts = np.zeros((2, len(SHARES)))
     for side in SIDES:
         edge = density.edges[-side]
+        if density.ends[side].singular:
+            continue  # It stays on its limit, even if a barrier comes out a rounding before the break.
         if density.ends[side].kind is not Kind.FREE:
             shifts[side] = equation.bound(side, span.times(SHARES)) - edge
             continue
@@ -113,13 +117,16 @@ def _free_path(
     """How far a free end has moved at those shares of the span."""
     edge = density.edges[-side]
     path = trend.shift(edge, shares * span.stride)
-    if density.ends[1 - side].kind is Kind.HIT and span.stride < SHORT_STRIDE:
+    young = span.last < YOUNG * span.origin
+    if density.ends[1 - side].kind is Kind.HIT and (young or span.stride < SHORT_STRIDE):
         # Mass that rushes to the other barrier moves the mean and the deviation, but not this end.
         (drift,), (spread,) = equation.space.sample(span.begin, np.array([edge]))
         inward, outward = -OUTWARD[side] * drift * (span.last - span.first), OUTWARD[side] * path[FINE.stages]
-        reach = REACH * np.sqrt(2 * spread) * (np.sqrt(span.last) - np.sqrt(span.first))
-        if inward > 0 and not -inward <= outward <= reach:
-            path *= np.clip(outward, -inward, reach) / outward
+        first, last = (span.begin, span.end) if young else (span.first, span.last)
+        reach = REACH * np.sqrt(2 * spread) * (np.sqrt(last) - np.sqrt(first))
+        least, most = min(-inward, 0.0), reach + max(-inward, 0.0)
+        if (young or inward > 0) and not least <= outward <= most:
+            path *= np.clip(outward, least, most) / outward
     return path
 
 
