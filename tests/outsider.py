@@ -62,3 +62,16 @@ class DiesOnce(hs.Tangent):
             else:
                 os._exit(1)
         return super().step(rng, room)
+
+
+@attrs.frozen
+class Declared(hs.Barrier):
+    """A third party's barrier, which is known only through `at` and `slopes`."""
+
+    inner: hs.Barrier
+
+    def at(self, t):
+        return self.inner.at(t)
+
+    def slopes(self, t, gap):
+        return self.inner.slopes(t, gap)

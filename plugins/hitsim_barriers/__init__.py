@@ -1,12 +1,23 @@
 """Barriers for scalar processes."""
 
 import hitsim
+from hitsim_barriers._audit import Audit, follow
 from hitsim_barriers._curve import Curve
 from hitsim_barriers._pieces import Pieces
 from hitsim_barriers._shapes import Corridor, Level, Line
-from hitsim_barriers._table import PiecewiseLinear
+from hitsim_barriers._table import PiecewiseLinear, table_times
 
-__all__ = ["Corridor", "Curve", "Level", "Line", "Pieces", "PiecewiseLinear"]
+__all__ = [
+    "Audit",
+    "Corridor",
+    "Curve",
+    "Level",
+    "Line",
+    "Pieces",
+    "PiecewiseLinear",
+    "follow",
+    "table_times",
+]
 
 
 @hitsim.hookimpl

@@ -14,12 +14,14 @@ from hitsim_barriers import _chebyshev
 from hitsim_barriers._chebyshev import DEGREE, EPS, Extremes
 from hitsim_barriers._refinement import TINY, Fits, Refinement, intervals
 from hitsim_barriers._sampler import Sampler
-from hitsim_barriers._table import PiecewiseLinear
+from hitsim_barriers._table import table_times
 
 GROWTH = 8.0
 """Time is examined in fixed stretches, which end at the powers of this, from the first power on."""
 MAX_PIECES = 2**15
 """A curve that needs more pieces is followed no further, which bounds the time and the memory."""
+MENDINGS = 4
+"""How often a stretch is fitted again, with edges in the spikes that an audit has found."""
 TOO_SHORT_FOR_SLOPES = 1e-8
 """On a piece this short beside its time, rounding spoils the slope."""
 
@@ -72,21 +74,27 @@ class Pieces:
     _sample: Sampler
     _knots: Array
     _start: float
+    _find_missed: Callable[[Pieces, int], Array] | None = None
 
     @classmethod
     def of(cls, curve: Barrier | Callable[..., Any], end: float = 0.0) -> Pieces:
         """The pieces of a function, or of a barrier with one parameter set, `extended` to `end`."""
-        sample = Sampler(curve.at if isinstance(curve, Barrier) else _Function(curve).func)
-        none = np.empty(0)
-        knots = curve.times if isinstance(curve, PiecewiseLinear) else none
+        if isinstance(curve, Barrier):
+            return cls._empty(curve.at, table_times(curve)).extended(end)
+        return cls._empty(_Function(curve).func, np.empty(0)).extended(end)
+
+    @classmethod
+    def _empty(cls, function: Callable[..., Any], knots: Array) -> Pieces:
+        sample, none = Sampler(function), np.empty(0)
         with np.errstate(all="ignore"):
             start, later = sample(np.array([0.0, 1.0]))
+            if start == later == 0:
+                later = np.fmax.reduce(np.abs(sample(_FIRST_EDGES)))
         # A function that starts at zero shows its size later, unless it is growing beyond measure.
         size = abs(start) or np.fmin(abs(later), 1.0)
-        empty = cls(
+        return cls(
             np.zeros(1), np.empty((DEGREE + 1, 0)), none, none, None, False, size, sample, knots, start
         )
-        return empty.extended(end)
 
     @property
     def end(self) -> float:
@@ -104,11 +112,20 @@ class Pieces:
     def _with_next_stretch(self) -> Pieces:
         if self.end > 1 / TINY:
             return attrs.evolve(self, obstacle=f"cannot be followed past time {self.end:g}")
+        pieces = self._fitted(self._knots)
+        for _ in range(MENDINGS):
+            if not (self._find_missed and len(missed := self._find_missed(pieces, len(self.error)))):
+                break
+            pieces = self._fitted(np.union1d(pieces._knots, missed))
+        return pieces
+
+    def _fitted(self, knots: Array) -> Pieces:
+        """These pieces and those of the next stretch, which have an edge at each of the `knots`."""
         edges = self.end * _LATER_EDGES if self.end else _FIRST_EDGES
-        if len(self._knots):
-            edges = np.union1d(edges, self._knots[(self._knots > edges[0]) & (self._knots < edges[-1])])
+        if len(knots):
+            edges = np.union1d(edges, knots[(knots > edges[0]) & (knots < edges[-1])])
         work = Refinement(self._sample, self._start, self.size, intervals(edges), float(edges[-1]))
-        fits = work.run(MAX_PIECES + len(self._knots) - len(self.error))
+        fits = work.run(MAX_PIECES + len(knots) - len(self.error))
         obstacle = None
         if work.undefined:
             failure = self._sample.failure(
@@ -127,8 +144,9 @@ class Pieces:
             work.undefined,
             self.size,
             self._sample,
-            self._knots,
+            knots,
             self._start,
+            self._find_missed,
         )
 
     def at(self, t: Values) -> Array:

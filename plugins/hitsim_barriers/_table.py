@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from hitsim import Array, Barrier, Slopes, Values, parameter
+from hitsim import Array, Barrier, Lower, Slopes, Upper, Values, parameter
 from hitsim_barriers._cache import Cache
 from hitsim_barriers._chebyshev import Extremes
 from hitsim_barriers._runs import FEW_CELLS, Runs
@@ -68,3 +68,15 @@ def _runs(times: Array, values: Array) -> Runs:
     first, last = np.append(values[0], values), np.append(values, values[-1])
     cells = Extremes(np.minimum(first, last), np.maximum(first, last), slopes, slopes)
     return Runs(np.concatenate([[min(times[0], 0.0)], times, [np.inf]]), cells, len(slopes))
+
+
+def bare(barrier: Barrier) -> Barrier:
+    """The barrier without the `Upper` or `Lower` that states its side."""
+    inner = barrier.barrier if isinstance(barrier, Upper | Lower) else barrier
+    return inner if isinstance(inner, Barrier) else barrier
+
+
+def table_times(barrier: Barrier) -> Array:
+    """The times of the rows of a `PiecewiseLinear`, sided or not; none for any other barrier."""
+    table = bare(barrier)
+    return table.times if isinstance(table, PiecewiseLinear) else np.empty(0)

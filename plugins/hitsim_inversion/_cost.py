@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from hitsim import Problem, Reflecting
-from hitsim_barriers import Corridor, Level, PiecewiseLinear
+from hitsim_barriers import Corridor, Level, table_times
 from hitsim_laws import Lines
 
 MOST_SETS = 256
@@ -77,8 +77,7 @@ def _costs(problem: Problem) -> Costs:
     if problem.constant and "schedule" not in problem.features:
         return CONSTANT
     horizon = np.max(problem.horizon)
-    barriers = [getattr(each, "barrier", each) for each in problem.at(0.0).boundary.barriers()]
-    corners = sum(np.sum(each.times < horizon) for each in barriers if isinstance(each, PiecewiseLinear))
+    corners = sum(np.sum(table_times(each) < horizon) for each in problem.at(0.0).boundary.barriers())
     counts = [1, horizon < np.inf, problem.changes().shape[-1], corners]
     return Costs(*np.dot(counts, [MOVING, KILLED_DENSITY, CHANGE, CORNER]).tolist())
 

@@ -6,30 +6,33 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from hitsim import Array, Barrier
-from hitsim_barriers import Curve, Level, Line, Pieces
+from hitsim import Array
+from hitsim_barriers import Audit, Pieces, follow
+from hitsim_volterra._setting import Setting
 
 SAME_TIME = 1e-11
 """Times this close, relative to their size, are too close for a panel between them."""
+NARROW = 0.01
+"""A piece shorter than this share of its time may hold a spike that a panel's own checks would miss."""
 
 
 class Corners:
     """The corners of the barriers that are searched.
 
-    The search costs as much as a whole solution. So a `Curve`, which is mostly smooth, is searched only
-    once a panel has failed to follow it.
+    The search costs as much as a whole solution. So a `Curve` with no `max_slope`, which is mostly smooth,
+    is searched only once a panel has failed to follow it.
     """
 
-    def __init__(self, barriers: tuple[Barrier, ...]) -> None:
-        self._barriers = barriers
+    def __init__(self, setting: Setting) -> None:
+        self._barriers, self._x0 = setting.barriers, setting.coordinate.process.x0
         self._pieces: dict[int, Pieces] = {}
         self._times: Array = np.array([np.inf])
         self._known_until = np.inf
-        self.search(n for n, each in enumerate(barriers) if not isinstance(each, Curve | Level | Line))
+        self.search(n for n, each in enumerate(self._barriers) if Audit.applies_to(each))
 
     def search(self, numbers: Iterable[int]) -> bool:
         """Search these barriers too. Returns whether any was not searched before."""
-        added = {each: Pieces.of(self._barriers[each]) for each in numbers if each not in self._pieces}
+        added = {n: follow(self._barriers[n], self._x0) for n in numbers if n not in self._pieces}
         if added:
             self._pieces |= added
             self._known_until = 0.0
@@ -50,6 +53,14 @@ class Corners:
             return np.inf
         times = self.until(end)
         return float(times[times.searchsorted(start * (1 + SAME_TIME), side="right")])
+
+    def marks(self, start: float, end: float) -> Array:
+        """The times between these two at which a barrier that has been searched changes quickly."""
+        found = np.empty(0)
+        for pieces in self._pieces.values():
+            edges = pieces.edges[pieces.edges.searchsorted(start, "right") : pieces.edges.searchsorted(end)]
+            found = np.append(found, edges[1:][np.diff(edges) < NARROW * edges[1:]])
+        return found
 
     def fault(self, t: float) -> str | None:
         """Why a barrier cannot be followed past `t`, if that is so."""

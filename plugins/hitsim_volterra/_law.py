@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from hitsim import Array, Law, Problem, UnsupportedError, Values
-from hitsim_barriers import PiecewiseLinear
+from hitsim_barriers import table_times
 from hitsim_volterra import _totals
 from hitsim_volterra._control import PRECISE, STANDARD, Accuracy
 from hitsim_volterra._corners import Corners
@@ -93,10 +93,10 @@ class IntegralEquationLaw(Law):
         return self.solutions[0].setting.typical_time
 
     def _corners(self) -> Array:
-        barriers = self.solutions[0].setting.barriers
-        corners = Corners(barriers)
+        setting = self.solutions[0].setting
+        barriers, corners = setting.barriers, Corners(setting)
         corners.search(range(len(barriers)))
-        ends = [each.times[-1] for each in barriers if isinstance(each, PiecewiseLinear)]
+        ends = [table_times(each).max(initial=0.0) for each in barriers]
         return corners.until(max([CORNER_SEARCH * self._typical_time(), *ends]))[:-1]
 
     def _at_times(

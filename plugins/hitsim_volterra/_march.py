@@ -55,7 +55,7 @@ class March:
         self.over, self.leftover = False, none + np.inf
         self.obstacle: str | None = None
         self._peak = none[:, None] + NEGLIGIBLE
-        self._history, self._corners = History(), Corners(setting.barriers)
+        self._history, self._corners = History(), Corners(setting)
         self._last_possible = min(2 * setting.gap * setting.gap, 10 / max(abs(setting.reversion), 1e-300))
         self._control = Control(accuracy, self._last_possible)
         self._attempts, self._work = 0, 0.0
@@ -91,7 +91,7 @@ class March:
         """Add the panel on `span`, or else have another proposed."""
         control, accuracy = self._control, self.accuracy
         order = control.order(at_corner)
-        seen = survey(self.setting, span, end, order.fine)
+        seen = survey(self.setting, span, end, order.fine, self._corners.marks(self.end, end))
         matters = ~(seen.log_size - np.log(self._peak) < math.log(accuracy.floor) - MARGIN).all(axis=0)
         followed = seen.misfit <= control.misfit
         if missed := (matters > followed).nonzero()[0].tolist():

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hitsim import Array
-from hitsim_volterra._rules import PROBES, probes
+from hitsim_volterra._rules import PROBES, polynomials, probes
 from hitsim_volterra._setting import Setting, by_set
 from hitsim_volterra._span import Span
 
@@ -103,9 +103,13 @@ def _first_leap(distances: Array, leaps: Array) -> int | None:
     return int(leaps.any(axis=0).argmax()) if leaps.any() else None
 
 
-def survey(setting: Setting, span: Span, end: float, terms: int) -> Survey:
+def survey(setting: Setting, span: Span, end: float, terms: int, marks: Array) -> Survey:
+    """`marks` are further times at which the barriers are compared with their polynomials."""
     grid, drifts = probes(), by_set(setting.drifts)
-    checks = _times(span, grid.checks, end)
+    checks, at_checks = _times(span, grid.checks, end), grid.check_polynomials
+    if len(marks):
+        checks = np.append(checks, marks)
+        at_checks = np.hstack([at_checks[:terms], polynomials(span.places(marks), terms)])
     checked = setting.heights(checks)
     times, heights = checks[:PROBES], checked[:, :PROBES]
     rises, duration = checked - heights[:, :1], times[-1] - times[0]
@@ -113,7 +117,7 @@ def survey(setting: Setting, span: Span, end: float, terms: int) -> Survey:
     sizes = np.abs(heights).max(axis=1)
     needed = (np.abs(barriers) > NO_TERM * sizes[:, None]).nonzero()[1]
     barriers = barriers[:, : needed.max(initial=0) + 1]
-    misfit = np.abs(barriers @ grid.check_polynomials[: barriers.shape[1]] - rises).max(axis=1)
+    misfit = np.abs(barriers @ at_checks[: barriers.shape[1]] - rises).max(axis=1)
     barriers[:, 0] += heights[:, 0]
     # The rounding of a time moves a barrier too, by about its share of the rise.
     scales = setting.offset + np.abs(heights[:, 0]) + np.abs(rises).max(axis=1) * (times[-1] / duration)

@@ -22,6 +22,7 @@ from exact import (
 )
 from hitsim.testing import check_strategy
 from hitsim_compiled import Compiled
+from outsider import Declared
 
 pytest.importorskip("numba")
 
@@ -237,19 +238,6 @@ def test_a_billion_relaxations_to_the_horizon():
 @pytest.mark.slow
 def test_the_public_checks():
     check_strategy(Compiled(), size=20_000)
-
-
-@attrs.frozen
-class Declared(hs.Barrier):
-    """A third party's barrier, which is known only through `at` and `slopes`."""
-
-    inner: hs.Barrier
-
-    def at(self, t):
-        return self.inner.at(t)
-
-    def slopes(self, t, gap):
-        return self.inner.slopes(t, gap)
 
 
 SPIKE = hs.PiecewiseLinear([1.0295, 1.03, 1.0305], [30.0, 0.0, 30.0])

@@ -8,8 +8,7 @@ import attrs
 import numpy as np
 
 from hitsim import Barrier, Coordinate, Problem, Values
-from hitsim_barriers import Pieces, PiecewiseLinear
-from hitsim_compiled._kernel._audit import Audit, declares_slopes
+from hitsim_barriers import Audit, Pieces, PiecewiseLinear
 from hitsim_compiled._kernel._table import NO_BAND, Run, Table
 from hitsim_compiled._route import START, Moving
 
@@ -47,7 +46,7 @@ class Tabulation:
     @classmethod
     def of(cls, moving: Moving, problem: Problem, charted: bool) -> Tabulation:
         coordinate, length = problem.coordinate, 1.0
-        if declares_slopes(moving.bare) and not (charted and type(moving.bare) is PiecewiseLinear):
+        if Audit.applies_to(moving.bare) and not (charted and type(moving.bare) is PiecewiseLinear):
             # A power of two, so that one table serves many blocks.
             length = 2 ** np.floor(np.log2(np.mean(np.abs(moving.barrier.at(START) - problem.process.x0))))
         # A walker that remembers its future may go to the engine only at a time fixed beforehand.
@@ -85,7 +84,7 @@ class Tabulation:
             # The engine is to meet the jump, and say what is wrong.
             stop, sound = max(int(np.searchsorted(pieces.edges, pieces.jumps[0])) - 1, trusted), False
         count = stop
-        if stop > trusted and declares_slopes(self.barrier):
+        if stop > trusted and Audit.applies_to(self.barrier):
             count, passed = Audit(self.barrier, self.at, pieces, self.length).run(trusted, stop, budget)
             stop, sound = (stop, sound) if passed else (count, False)
         more = count < stop or (sound and pieces.obstacle is None)

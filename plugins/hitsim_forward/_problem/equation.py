@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from hitsim import Array, Barrier, Problem, Reflecting, UnsupportedError, Values
+from hitsim_barriers import Pieces, follow
 from hitsim_forward._problem.ends import OUTWARD, SIDES, End, Kind
 from hitsim_forward._problem.own_space import OwnSpace
 from hitsim_forward._problem.space import CanonicalSpace, Space
@@ -60,8 +61,9 @@ class Equation:
         if barrier is None or is_fixed(barrier):
             return []
         name = f"its {('lower', 'upper')[side]} barrier"
+        x0 = float(self.process.x0)
         known = before.motions[side][:1] if before and before.barriers[side] is barrier else []
-        signals = known or [Signal(barrier, name)]
+        signals = known or [Signal(barrier.at, name, follow(barrier, x0))]
         limit = self.space.limits[side]
         if limit.end.kind is not Kind.FREE:
             # This one has a corner where the barrier leaves the state space or enters it.
@@ -69,7 +71,11 @@ class Equation:
             edge = self.space.outside(limit.position)
             # A function that is zero for a while has no scale by which to tell a corner from a jump.
             size = abs(barrier.at(np.float64(0.0))) + abs(self.space.outside(self.space.start)) or 1.0
-            signals.append(Signal(lambda t: clip(barrier.at(t), edge) - OUTWARD[side] * size, name))
+
+            def clipped(t: Array) -> Array:
+                return clip(barrier.at(t), edge) - OUTWARD[side] * size
+
+            signals.append(Signal(clipped, name, follow(barrier, x0, clipped)))
         return signals
 
     def watch(self, earliest: float, typical_time: float, typical_distance: float) -> None:
@@ -88,7 +94,8 @@ class Equation:
         # Uneven weights keep changes at different places from cancelling.
         weights = (1 + np.sqrt(np.arange(2 * usable.sum()))).reshape(2, -1)
         weights /= weights.mean() * scales[:, usable] * np.sqrt(usable.sum())
-        self.forcing = Signal(partial(_blend, space, y[usable], weights, earliest), "its drift or its noise")
+        blend = partial(_blend, space, y[usable], weights, earliest)
+        self.forcing = Signal(blend, "its drift or its noise", Pieces.of(blend))
 
     def _level(self, side: int, t: Values) -> Values:
         barrier = self.barriers[side]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from hitsim import Array, Problem, Reflecting, UnsupportedError, Values
-from hitsim_barriers import PiecewiseLinear
+from hitsim_barriers import table_times
 from hitsim_forward._problem.ends import OUTWARD
 from hitsim_forward._problem.equation import Equation, barriers_by_side, is_fixed
 from hitsim_forward._problem.survey import guarded
@@ -20,7 +20,8 @@ def can_hit(problem: Problem, side: int) -> bool:
         return False
     if problem.motion is None or "schedule" in problem.features or not is_fixed(barrier):
         return True
-    return bool(np.isfinite(problem.coordinate.level(barrier.at(np.float64(0.0)))))
+    with np.errstate(all="ignore"):
+        return bool(np.isfinite(problem.coordinate.level(barrier.at(np.float64(0.0)))))
 
 
 def _levels(problem: Problem, t: Array, low: float = -np.inf, high: float = np.inf) -> Array:
@@ -93,6 +94,5 @@ def last_jump(problem: Problem) -> float:
 
 
 def corners(problem: Problem) -> Array:
-    tables = [each.times for each in problem.boundary.barriers() if isinstance(each, PiecewiseLinear)]
-    times = np.unique(np.concatenate([problem.changes(), *tables]))
+    times = np.unique(np.concatenate([problem.changes(), *map(table_times, problem.boundary.barriers())]))
     return times[times > 0]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hitsim import Array, Barrier, UnsupportedError
+from hitsim import Array, UnsupportedError
 from hitsim_barriers import Pieces
 
 DEGREE = 8
@@ -20,10 +20,9 @@ AT_ONCE = 1 + 1e-11
 class Signal:
     """One function of time, examined as far as it has been asked about."""
 
-    def __init__(self, function: Barrier | Callable[[Array], Array], name: str) -> None:
-        self.name = name
-        self.function = function.at if isinstance(function, Barrier) else function
-        self._adopt(Pieces.of(function))
+    def __init__(self, function: Callable[[Array], Array], name: str, pieces: Pieces) -> None:
+        self.function, self.name = function, name
+        self._adopt(pieces)
 
     def _adopt(self, pieces: Pieces) -> None:
         self.pieces = pieces

@@ -8,12 +8,17 @@ close together that, at those slopes, nothing of any size fits between them.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import attrs
 import numpy as np
 
-from hitsim import Array, Barrier, Values
-from hitsim_barriers import Curve, Pieces
+from hitsim import Array, Barrier, Lower, Upper, Values
+from hitsim_barriers._curve import Curve
+from hitsim_barriers._pieces import Pieces
+from hitsim_barriers._sampler import Sampler
+from hitsim_barriers._shapes import Level, Line
+from hitsim_barriers._table import PiecewiseLinear, bare, table_times
 
 UNSEEN = 1 / 500
 """The tallest spike that can be missed, as a share of the problem's size."""
@@ -25,11 +30,32 @@ BATCH = 4096
 """The probes taken at once, so that their polynomials stay in the cache."""
 CORNERS = 32
 """The most changes of its declared slopes that a barrier may have in one piece."""
+MOST_PROBES = 2048
+"""The probes that `follow` takes on a piece, which spans at most an eighth of its time."""
 
 
-def declares_slopes(barrier: Barrier) -> bool:
-    """False if its pieces can hide nothing that the NumPy walk would see."""
-    return not (type(barrier) is Curve and barrier.max_slope == np.inf)
+def follow(barrier: Barrier, start: float, function: Callable[[Values], Values] | None = None) -> Pieces:
+    """The pieces of a barrier, or of a `function` of time made from it, for a process from `start`.
+
+    They hold each row of a table. If the barrier declares its slopes, they are audited as they grow, and
+    hold every spike that is wider than about 1e-4 of its time.
+    """
+    barrier, function = bare(barrier), function or barrier.at
+    pieces = Pieces._empty(function, table_times(barrier))
+    if Audit.applies_to(barrier) and type(barrier) is not PiecewiseLinear:
+        length = abs(float(barrier.at(np.float64(0.0))) - start)
+        pieces = attrs.evolve(pieces, find_missed=partial(_missed, barrier, Sampler(function), length))
+    return pieces.extended(0.0)
+
+
+def _missed(barrier: Barrier, function: Sampler, length: float, pieces: Pieces, first: int) -> Array:
+    """A time in each spike that the pieces from `first` on have missed."""
+    if first == len(pieces.error):
+        return np.empty(0)
+    audit = Audit(barrier, function, pieces, length)
+    wanted, corners = audit._wanted(first, len(pieces.error))
+    times = audit._probes(first, np.fmin(wanted, MOST_PROBES).astype(np.intp), corners)
+    return times[np.diff(audit._are_wrong(times).astype(int), prepend=0) > 0][:MOST_PROBES]
 
 
 @attrs.frozen(eq=False)
@@ -44,37 +70,52 @@ class Audit:
     pieces: Pieces
     length: float
 
+    @staticmethod
+    def applies_to(barrier: Barrier) -> bool:
+        """Whether a barrier's pieces can hide something that a walk on its declared slopes would see."""
+        curve = bare(barrier)
+        if type(curve) is Curve:
+            return bool(curve.max_slope < np.inf)
+        return type(curve) not in (Level, Line, Upper, Lower)
+
     def run(self, first: int, stop: int, budget: int) -> tuple[int, bool]:
         """Audit the pieces from `first` on, up to `stop` or as far as `budget` probes go.
 
         Returns how many pieces are trusted then, and whether all the probes agreed.
         """
+        wanted, corners = self._wanted(first, stop)
+        counts = wanted[np.cumsum(wanted) <= budget].astype(np.intp)
+        times = self._probes(first, counts, corners)
+        if not len(wrong := times[self._are_wrong(times)]):
+            return first + len(counts), True
+        return int(np.searchsorted(self.pieces.edges[1:-1], wrong[0], side="right")), False
+
+    def _wanted(self, first: int, stop: int) -> tuple[Array, Array]:
+        """The number of probes for each of these pieces, and the times at which declared slopes change."""
         edges = self.pieces.edges[: stop + 1]
         left, right = edges[first:-1], edges[first + 1 :]
         positions = np.broadcast_to(self.barrier.at(edges), edges.shape)
         size = np.maximum(np.maximum.accumulate(np.abs(positions - positions[0]))[first + 1 :], self.length)
         spread, corners = self._declared(left, right, size)
         wanted = np.ceil(spread * (right - left) / (4 * UNSEEN * size))
-        wanted = np.where(wanted <= NODES, 0, wanted)
-        counts = wanted[np.cumsum(wanted) <= budget].astype(np.intp)
+        return np.where(wanted <= NODES, 0, wanted), corners
+
+    def _probes(self, first: int, counts: Array, corners: Array) -> Array:
+        edges = self.pieces.edges[first : first + len(counts) + 1]
         piece = np.repeat(np.arange(len(counts)), counts)
         shares = (np.arange(len(piece)) - (np.cumsum(counts) - counts)[piece] + 0.5) / counts[piece]
-        times = left[piece] + shares * (right - left)[piece]
-        fault = self._first_fault(np.sort(np.append(times, corners[corners < edges[first + len(counts)]])))
-        return (first + len(counts), True) if fault is None else (fault, False)
+        return np.sort(np.append(edges[piece] + shares * np.diff(edges)[piece], corners[corners < edges[-1]]))
 
-    def _first_fault(self, times: Array) -> int | None:
-        """The first piece that is wrong at one of these times, which are in order."""
-        pieces = self.pieces
+    def _are_wrong(self, times: Array) -> Array:
+        pieces, wrong = self.pieces, np.zeros(len(times), bool)
         sizes = np.maximum.accumulate(np.abs(pieces.coefficients[:2]).sum(axis=0))
         allowed = ERRORS * pieces.error + ROUNDING * sizes
         for start in range(0, len(times), BATCH):
             batch = times[start : start + BATCH]
             number = np.searchsorted(pieces.edges[1:-1], batch, side="right")
-            wrong = ~(np.abs(self.function(batch) - pieces.at(batch)) <= allowed[number])
-            if wrong.any():
-                return int(number[wrong][0])
-        return None
+            errors = np.abs(self.function(batch) - pieces.at(batch))
+            wrong[start : start + BATCH] = ~(errors <= allowed[number])
+        return wrong
 
     def _declared(self, left: Array, right: Array, size: Array) -> tuple[Array, Array]:
         """The range of the declared slopes on each piece, and the times within them at which those change."""

@@ -1,0 +1,105 @@
+"""What a solver could step over or give up on too soon: spikes, late barriers, and barriers out of zero."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import hitsim as hs
+from exact import assert_mean
+from outsider import Declared
+
+BM, Table = hs.BrownianMotion, hs.PiecewiseLinear
+slow = pytest.mark.slow
+SPIKE = Table([1.0295, 1.03, 1.0305], [8.0, 0.0, 8.0])
+CIR = hs.CIR(2.108, 6.154, 3.408, 0.0832)
+
+
+def drifting(drift, x0=0.0):
+    return hs.Diffusion(lambda t, x: drift(x), lambda t, x: 1.0, x0)
+
+
+def squared_bessel(dim, x0):
+    return hs.Diffusion(lambda t, x: dim, lambda t, x: 2 * np.sqrt(x), x0)
+
+
+def bell(t):
+    return 2 - 2 * np.exp(-(((t - 1.03) / 3e-4) ** 2))
+
+
+@pytest.mark.parametrize(
+    "spike",
+    [hs.Upper(SPIKE), Declared(SPIKE), hs.Curve(SPIKE.at, 1.7e4), hs.Upper(hs.Curve(bell, 6e3))],
+    ids=["table", "own", "curve", "smooth"],
+)
+@pytest.mark.parametrize("process", [BM(), pytest.param(drifting(lambda x: 0.0), marks=slow)])
+def test_a_spike_that_is_declared_is_not_missed(process, spike):
+    # It takes the half of the walks that are above zero, and a few that rise to meet it.
+    assert 0.5 < hs.law(process, spike).cdf(1.1) < 0.505
+
+
+def test_the_same_spike_is_missed_if_nothing_declares_it():
+    assert hs.law(BM(), hs.Curve(SPIKE.at)).cdf(1.1) < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("process", "barrier"),
+    [
+        (hs.Bessel(1.5, 0.01), Table([0, 50, 51], [-1, -1, 0.5])),
+        (hs.Bessel(30, 0.01), Table([0, 50, 51], [-1, -1, 38])),
+        (hs.Bessel(3, 0.01), Table([0, 59, 59.01, 59.02], [-1, -1, 10, -1])),
+        (hs.Bessel(1.5, 0.001), hs.Curve(lambda t: 1.5 * np.tanh(t / 50) - 1)),
+    ],
+)
+def test_a_barrier_below_zero_is_no_escape_if_it_comes_out_later(process, barrier):
+    walks = hs.sample(process, barrier, 100_000, rng=0, horizon=60, strategy="tangent")
+    assert walks.hit.mean() > 0.05
+    assert_mean(walks.hit, hs.law(process, barrier).cdf(60))
+
+
+@slow
+def test_a_table_comes_back_after_the_hits_have_ceased():
+    barrier = Table([0, 500, 500.1, 500.2], [-1, -1, 2500.5, -1])
+    assert hs.law(drifting(lambda x: 5.0), barrier).cdf(600) == pytest.approx(0.5, abs=1e-3)
+
+
+def test_a_drift_that_dies_out_is_no_escape():
+    # The mean path is 1000 log(1 + t / 200), which the line overtakes at about t = 8.3e5.
+    law = hs.law(drifting(lambda x: 5 * np.exp(-x / 1000), 3.0), hs.Line(0, 0.01))
+    assert law.cdf([4e5, 1.5e6]) == pytest.approx([0, 1], abs=1e-3)
+
+
+@pytest.mark.parametrize("kind", [hs.SquaredBessel, pytest.param(squared_bessel, marks=slow)])
+@pytest.mark.parametrize("dim", [0.3, pytest.param(1.0, marks=slow)])
+def test_errors_are_honest_just_after_a_barrier_comes_out_of_zero(kind, dim):
+    # The first hits scale with the mass beside zero, as age**(dim / 2).
+    law, t = hs.law(kind(dim, 1.0), hs.Line(-0.5, 1.0)), 0.5 + np.geomspace(1e-12, 1e-6, 7)
+    later = np.array([1e-4, 2e-4, 4e-4])
+    factor = np.polyfit(later, law.cdf(0.5 + later) / later ** (dim / 2), 2)
+    exact = np.polyval(factor, t - 0.5) * (t - 0.5) ** (dim / 2)
+    values, errors = law.with_errors(t, only="cdf")
+    assert np.all(np.abs(values - exact) <= errors + 1e-7 * exact)
+    assert errors[-1] < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("process", "equation", "barrier"),
+    [
+        (hs.Bessel(0.16), hs.Bessel(0.16), hs.Line(-0.11, 0.6)),
+        (CIR, CIR, hs.Curve(lambda t: -0.7133 - 1.2897 * np.sin(10.1433 * t))),
+        (
+            hs.SquaredBessel(0.13, 1),
+            squared_bessel(0.13, 1),
+            hs.Curve(lambda t: 0.05 - 0.17 * np.sin(4.25 * t)),
+        ),
+    ],
+)
+def test_a_barrier_that_comes_out_of_zero(process, equation, barrier):
+    walks = hs.sample(process, barrier, 100_000, rng=0, horizon=0.8, strategy="tangent")
+    assert_mean(walks.hit, hs.law(equation, barrier).cdf(0.8))
+
+
+def test_a_steep_start_is_no_jump_though_the_curve_is_back_at_zero_by_time_one():
+    curve = hs.Curve(lambda t: np.sqrt(t) * np.maximum(1 - t, 0))
+    walks = hs.sample(BM(x0=-1.0), curve, 100_000, rng=0, horizon=2, strategy="tangent")
+    assert_mean(walks.hit, hs.law(BM(x0=-1.0), curve).cdf(2))
+    assert walks.hit.mean() < 2 * stats.norm.sf(0.5**0.5)
