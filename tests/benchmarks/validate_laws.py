@@ -51,6 +51,7 @@ class Outcome:
     found: dict = attrs.Factory(dict)
     seconds: float = 0.0
     crashed: bool = False
+    lost_edges: bool = False
 
     def attempt(self, name, compute):
         self.asked.append(name)
@@ -144,13 +145,27 @@ def against_a_walk(seed):
         edges = np.unique(
             [0, *np.quantile(pilot.times[pilot.hit], np.linspace(0, 1, 21), method="lower"), horizon]
         )
-        outcome.found["times"] = outcome.attempt("cdf", lambda: times_p(law, walks, edges))
         t = np.linspace(0, horizon, 100)[1:]
+        outcome.attempt("cdf", lambda: law.cdf(t, side=[[-1], [1]]))
+        if "cdf" not in outcome.refused:
+            edges = resolved(law, edges, outcome)
+            outcome.found["times"] = outcome.attempt("quantiles", lambda: times_p(law, walks, edges))
         if (density := outcome.attempt("pdf", lambda: law.pdf(t))) is not None:
             outcome.attempt("logpdf", lambda: law.logpdf(t[density > LOG_DEPTH * density.max()]))
         if np.count_nonzero(~pilot.hit) >= 10:
             outcome.found["positions"] = outcome.attempt("killed_pdf", lambda: positions_p(law, walks, pilot))
     return outcome
+
+
+def resolved(law, edges, outcome):
+    """The edges at which the law is not refused.
+
+    In a tiny dimension, several quantiles lie within 1e-7 of the time at which a barrier crosses zero.
+    """
+    values, errors = law.with_errors(edges, side=[[-1], [1]], only="cdf")
+    good = np.all(errors <= np.maximum(RELATIVE * values, ABSOLUTE), axis=0)
+    outcome.lost_edges = not good.all()
+    return edges[good]
 
 
 def p_value(seen, chances):
@@ -275,8 +290,8 @@ def report_walks(outcomes, verbose):
     print(
         f"problems with any refusal: {share:.1%}; CPU seconds a law, median, 90% and most: {seconds.round(2)}"
     )
-    smooth = [bool(each.refused) for each in outcomes if "Level(value=Schedule" not in each.label]
-    print(f"of the {len(smooth)} problems with no barrier that jumps: {sum(smooth)}")
+    lost = sum(each.lost_edges and not each.refused for each in outcomes)
+    print(f"further problems, refused only at a quantile of the walks: {lost}")
     list_refusals(outcomes, verbose)
     return sound and share < MOST_REFUSED
 
