@@ -158,12 +158,13 @@ def against_a_walk(seed):
 
 
 def resolved(law, edges, outcome):
-    """The edges at which the law is not refused.
+    """The edges at which the law is not refused, nor a rounding later.
 
-    In a tiny dimension, several quantiles lie within 1e-7 of the time at which a barrier crosses zero.
+    In a tiny dimension, a tenth of the walks hit within a rounding of the time at which a barrier crosses
+    zero. Several quantiles lie there, and neither the law nor the walk can tell on which side of them.
     """
-    values, errors = law.with_errors(edges, side=[[-1], [1]], only="cdf")
-    good = np.all(errors <= np.maximum(RELATIVE * values, ABSOLUTE), axis=0)
+    values, errors = law.with_errors([[edges], [edges * (1 + 1e-10)]], side=[[-1], [1]], only="cdf")
+    good = np.all(errors <= np.maximum(RELATIVE * values, ABSOLUTE), axis=(0, 1))
     outcome.lost_edges = not good.all()
     return edges[good]
 
