@@ -146,7 +146,10 @@ class March:
         if (left <= 2 * self.survival_error + self.accuracy.floor / 100).all() or self._squeezed_out(new):
             self.over, self.leftover = True, left + self.survival_error
         elif self.end > QUIET * self._last_possible:
-            self.over, self.leftover = True, self.accuracy.floor * self._peak[:, 0] / 100
+            if (back := self.setting.return_time(self.end)) < math.inf:
+                self._last_possible = back
+            else:
+                self.over, self.leftover = True, self.accuracy.floor * self._peak[:, 0] / 100
 
     def _squeezed_out(self, last: Panel) -> bool:
         """Whether a corridor is so narrow that any survivors would show in the density, and none do.

@@ -6,12 +6,16 @@ import attrs
 import numpy as np
 
 from hitsim import Array, Barrier, Coordinate, Problem, Values
+from hitsim_barriers import table_times
 
 LOG_ROOT_PI = 0.5 * float(np.log(np.pi))
 FAR = 1e100
 """Stands for the height of a barrier out of the process's range. Its square is still a float."""
 REPELLED = 300.0
 """A motion that has been repelled for this many times 1 / reversion has spread beyond `FAR`."""
+CLEAR = 6.0
+"""A barrier at this score is out of the free motion's reach."""
+_LATER = 2.0 ** np.arange(0, 60, 1 / 32)
 
 
 @attrs.frozen(eq=False)
@@ -103,6 +107,14 @@ class Setting:
     def overflows(self, t: float) -> bool:
         """Whether a barrier is near the end of floating point at `t`, as an exponential is in the end."""
         return any(np.abs(barrier.at(np.float64(t))) > FAR for barrier in self.barriers)
+
+    def return_time(self, t: float) -> float:
+        """When a barrier that is `CLEAR` of the free motion at `t` is seen to meet it again; inf if never."""
+        times = np.unique(np.concatenate([t * _LATER, *map(table_times, self.barriers)]))
+        times = times[(times >= t) & (times < FAR)]
+        scores = self.scores(times, self.heights(times), by_set(self.drifts)) * self.signs[:, None]
+        back = (scores < CLEAR) & (scores[..., :1] >= CLEAR)
+        return float(times[back.any(axis=(0, 1))].min(initial=np.inf))
 
     def scores(self, t: Array, heights: Array, drifts: Values) -> Array:
         """How far `heights` are above the mean of the free motion at time `t`, over sqrt(2 variance)."""

@@ -8,14 +8,12 @@ from hitsim import Array
 from hitsim_volterra._march import March
 from hitsim_volterra._panel import at_probes
 from hitsim_volterra._rules import probes
-from hitsim_volterra._setting import by_set
+from hitsim_volterra._setting import CLEAR, by_set
 
 RELATIVE = 1e-6
 """A moment is given only if it is within this share of the truth."""
 FAR_FUTURE = 1e4
 """How many times later than the last hits the barriers are looked at, to see whether they open a way out."""
-CLEAR = 6.0
-"""A barrier at this score is out of the free motion's reach."""
 TAIL_REACH = 5.0
 """How many times more the hits past a time may add to a moment than if they all came at that time."""
 

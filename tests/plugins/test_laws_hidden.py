@@ -62,6 +62,25 @@ def test_a_table_comes_back_after_the_hits_have_ceased():
     assert hs.law(drifting(lambda x: 5.0), barrier).cdf(600) == pytest.approx(0.5, abs=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("process", "barrier"),
+    [
+        (BM(1e3), hs.Lower(Table([0, 1e4, 1e4 + 1], [-1e-3, -1e-3, 6e7]))),
+        (BM(5), hs.Curve(lambda t: 1e-9 * t**2 - 1)),
+        (BM(), hs.Curve(lambda t: 1 + 5 * t / (1 + t / 1e10))),
+    ],
+)
+def test_a_hit_that_is_sure_in_the_end_is_followed_to_it(process, barrier):
+    assert hs.law(process, barrier).hit_probability() == pytest.approx(1)
+
+
+@slow
+def test_a_periodic_tail_does_not_pass_over_a_row_of_a_table():
+    process = hs.Diffusion(lambda t, x: np.sin(3 * t) - x, lambda t, x: 1.0, 0.0)
+    before, after = hs.law(process, Table([0, 100, 100.1, 100.2], [3, 3, -3, 3])).cdf([99, 101])
+    assert before < 0.1 and after > 0.999
+
+
 def test_a_drift_that_dies_out_is_no_escape():
     # The mean path is 1000 log(1 + t / 200), which the line overtakes at about t = 8.3e5.
     law = hs.law(drifting(lambda x: 5 * np.exp(-x / 1000), 3.0), hs.Line(0, 0.01))

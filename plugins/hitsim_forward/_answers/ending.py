@@ -160,7 +160,8 @@ class Ending:
         if drift.sum() > 0.05 * effort.time * share * leniency or ripple > effort.time * leniency:
             return None
         decay = -np.log1p(-share) / period
-        if not repeats(course, period, t - back - period, t + LIFETIMES / decay):
+        features = np.concatenate([march.equation.features(side, t) for side in SIDES])
+        if not repeats(course, period, t - back - period, t + LIFETIMES / decay, features):
             self._period = 0.0
             return None
         leak = np.abs(now.flux[0] * now.kinds[2]).sum() * period / mass

@@ -7,7 +7,6 @@ from itertools import pairwise
 import numpy as np
 
 from hitsim import Array
-from hitsim_barriers import Audit, table_times
 from hitsim_forward._answers.tail import Tail
 from hitsim_forward._marching.march import March
 from hitsim_forward._problem.ends import OUTWARD, SIDES, Kind
@@ -18,9 +17,7 @@ FAR = 2.0 ** np.arange(0, 100, 0.5)
 FUTURE = 2.0 ** np.arange(0, 20, 1 / 32)
 """Before an escape is declared, the coefficients are examined at these multiples of the time."""
 DISTANT = 2.0 ** np.arange(0, 60, 1 / 32)
-"""The barriers are examined at these, and a table at each of its rows too."""
-AUDITED = 1e3
-"""One that declares its slopes is searched for spikes up to this multiple."""
+"""The barriers are examined at these, and at their `features`."""
 STRIDE = 8
 """The drift is followed in steps of so many of those times."""
 RETREAT, MODEST_RETREAT, PATIENCE = 100.0, 1.3, 60
@@ -67,14 +64,7 @@ class Escape:
 
     def _future(self, side: int) -> Array:
         """The times at which to look at a barrier."""
-        t, equation = self._march.time, self._march.equation
-        if (barrier := equation.barriers[side]) is None or not equation.motions[side]:
-            return t * DISTANT
-        rows, signal = table_times(barrier), equation.motions[side][0]
-        if Audit.applies_to(barrier) and not len(rows):
-            signal.examine(AUDITED * t)
-            rows = signal.landmarks(t, AUDITED * t)
-        return np.union1d(t * DISTANT, rows[rows > t])
+        return np.union1d(self._march.time * DISTANT, self._march.equation.features(side, self._march.time))
 
     def _is_only_hidden(self, side: int) -> bool:
         """Whether survivors reach an end of the state space, out of which a barrier is yet to come."""

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from hitsim import Array, Barrier, Problem, Reflecting, UnsupportedError, Values
-from hitsim_barriers import Pieces, follow
+from hitsim_barriers import Audit, Pieces, follow, table_times
 from hitsim_forward._problem.ends import OUTWARD, SIDES, End, Kind
 from hitsim_forward._problem.own_space import OwnSpace
 from hitsim_forward._problem.space import CanonicalSpace, Space
@@ -17,6 +17,8 @@ from hitsim_forward._problem.timeline import AT_ONCE, Signal
 
 PROBES = 3.0 ** np.arange(-2, 4)
 """The coefficients are watched for changes in time at these multiples of a typical distance."""
+AUDITED = 1e3
+"""A barrier that declares its slopes is searched for spikes up to this multiple of the present time."""
 
 
 def barriers_by_side(problem: Problem) -> list[Barrier | None]:
@@ -151,6 +153,16 @@ class Equation:
     @property
     def moving_barriers(self) -> list[Signal]:
         return [each[0] for each in self.motions if each]
+
+    def features(self, side: int, t: float) -> Array:
+        """The times after `t` at which a barrier may have a spike that a grid would miss."""
+        if (barrier := self.barriers[side]) is None or not self.motions[side]:
+            return np.empty(0)
+        if len(rows := table_times(barrier)) or not Audit.applies_to(barrier):
+            return rows[rows > t]
+        signal = self.motions[side][0]
+        signal.examine(AUDITED * t)
+        return signal.landmarks(t, AUDITED * t)
 
     def leaves_a_layer(self, t: float) -> bool:
         """Whether a barrier has a corner at `t`, or a coefficient a jump. A corner in that is too weak."""

@@ -31,7 +31,7 @@ def find_period(function: Function, begin: float, end: float) -> float | None:
     first = _crossing(function, level, t[rises[0]], t[rises[0] + 1])
     for rise in rises[1 : MOST_RISES + 1]:
         period = _crossing(function, level, t[rise], t[rise + 1]) - first
-        if period < (end - begin) / 2 and repeats(function, period, begin, end):
+        if period < (end - begin) / 2 and repeats(function, period, begin, end, np.empty(0)):
             return _sharpened(function, level, first, period)
     return None
 
@@ -48,9 +48,10 @@ def _sharpened(function: Function, level: float, first: float, period: float) ->
     return (_crossing(function, level, *ends) - first) / count if below < level < above else period
 
 
-def repeats(function: Function, period: float, begin: float, end: float) -> bool:
-    """Whether the function is, up to `end`, what it is in the period from `begin`."""
-    t = np.concatenate([begin + (end - begin) * _SCATTER, begin * (end / begin) ** _SCATTER])
+def repeats(function: Function, period: float, begin: float, end: float, features: Array) -> bool:
+    """Whether the function is, up to `end`, what it is in the period from `begin`, at its `features` too."""
+    scattered = begin + (end - begin) * _SCATTER, begin * (end / begin) ** _SCATTER
+    t = np.concatenate([*scattered, features[features < end]])
     values, first = function(t), function(begin + (t - begin) % period)
     rounding = 1e-14 * (np.abs(first).max() + 100 * np.ptp(first) * t / period)
     return bool(np.all(np.abs(values - first) <= AGREEMENT * np.ptp(first) + rounding))

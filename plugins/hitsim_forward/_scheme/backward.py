@@ -19,6 +19,8 @@ ROUNDING = 1e-14
 """The error of a log for each unit of the potential's range."""
 HORIZON = 1e3
 """The problem must be constant for this many times the root mean square of the hitting time."""
+FOR_EVER = 1e20
+"""If some walks never hit, or the tail is heavy, it must be so for this many typical times."""
 
 
 class Field(NamedTuple):
@@ -59,11 +61,9 @@ class Backward(NamedTuple):
         )
         if not errors[1, 0] < 1e-9:
             return None
-        horizon = (
-            HORIZON * np.exp(min(fine[1, 2] - fine[1, 0], 1200.0) / 2)
-            if fine[1, 2] < np.inf
-            else 1e20 * typical_time
-        )
+        horizon = HORIZON * np.exp(min(fine[1, 2] - fine[1, 0], 1200.0) / 2) if fine[1, 2] < np.inf else 0.0
+        if never > -np.inf or not horizon:
+            horizon = max(horizon, FOR_EVER * typical_time)
         if not (equation.is_constant(t, horizon) and _stays(equation, panels, np.geomspace(t, horizon, 40))):
             return None
         return cls(fine, np.where(np.isnan(errors), np.inf, errors), never)
