@@ -234,7 +234,7 @@ def test_streaming_takes_no_more_memory_for_more_samples(run, monkeypatch):
         ((*BESSEL, "--seed", "-1"), 1, "--seed must be at least 0"),
         ((*BESSEL, "--workers", "0"), 1, "workers must be"),
         ((*BESSEL, "--strategy", "sphere-exit"), 1, "These would work"),
-        (("sample", "BrownianMotion()", "ImageCurve(1, 2)"), 1, "no strategy"),
+        (("sample", "Jumps(BrownianMotion(), 1, kou(0.3, 0.05, 0.1))", "ImageCurve(1, 2)"), 1, "no strategy"),
         ((*BESSEL, "--strategy", "tangent", "--max-steps", "2", "-o", "a.csv"), 1, "Nothing was saved"),
     ],
 )

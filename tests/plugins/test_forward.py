@@ -272,3 +272,11 @@ def test_the_moments_from_a_start_on_zero(dim):
     law = hs.law(hs.Bessel(dim), hs.Curve(lambda t: 2 + 0 * t))
     assert law.is_solved
     assert (law.mean(), law.var()) == pytest.approx((4 / dim, 32 / (dim**2 * (dim + 2))), rel=1e-6)
+
+
+@pytest.mark.parametrize("dim", [0.6, 2.7])
+def test_a_start_on_an_image_curve(dim):
+    process, curve = hs.Bessel(dim), hs.ImageCurve(1.5, dim)
+    t = curve.end_time * np.array([0.01, 0.3, 0.9])
+    exact = stats.gamma.sf(dim / 2 * np.log(curve.end_time / t), dim / 2 + 1)
+    assert hs.law(disguised(process), curve).cdf(t) == pytest.approx(exact, rel=1e-6)

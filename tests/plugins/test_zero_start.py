@@ -63,6 +63,6 @@ def test_the_rejection_sampler_has_the_same_law(dim):
     ("process", "word"),
     [(hs.Bessel(2.0), "same dim"), (hs.SquaredBessel(3), "change of space"), (hs.Bessel(3, 0.1), "x0")],
 )
-def test_the_curve_is_for_one_process_only(process, word):
+def test_the_one_draw_is_for_one_process_only(process, word):
     with pytest.raises(hs.UnsupportedError, match=word):
-        hs.sample(process, hs.ImageCurve(1.0, 3), 5)
+        hs.sample(process, hs.ImageCurve(1.0, 3), 5, strategy="zero-start")
