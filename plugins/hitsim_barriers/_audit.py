@@ -70,8 +70,8 @@ class Audit:
     pieces: Pieces
     length: float
 
-    @staticmethod
-    def applies_to(barrier: Barrier) -> bool:
+    @classmethod
+    def applies_to(cls, barrier: Barrier) -> bool:
         """Whether a barrier's pieces can hide something that a walk on its declared slopes would see."""
         curve = bare(barrier)
         if type(curve) is Curve:

@@ -32,7 +32,7 @@ class PiecewiseLinear(Barrier):
             at = np.argmax(stalled)
             raise ValueError(
                 f"PiecewiseLinear's times must increase, but {self.times[at]:g} is followed by "
-                f"{self.times[at + 1]:g}. Sort the table, and give a jump a short time to happen"
+                f"{self.times[at + 1]:g}. Sort the table. For a jump, use Level(Schedule(times, values))"
             )
         with np.errstate(over="ignore"):
             if np.any(np.abs(np.diff(self.values) / np.diff(self.times)) > 1e100):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hitsim import Array
+from hitsim import Array, UnsupportedError
 from hitsim_forward._marching.budget import AT_BARRIER
 from hitsim_forward._marching.gauge import FINEST, Gauge
 from hitsim_forward._problem.ends import OUTWARD, SIDES, End, Kind
@@ -22,6 +22,8 @@ GRADING = 4.0
 """The ratio of neighbouring widths toward a point where the density is not smooth."""
 RECEDING = 300.0
 """A barrier is left at once if the potential rises toward it as steeply as by this much across the mesh."""
+OVERTAKEN = 1e-12
+"""The share of the mass that a barrier may pass unseen."""
 FEWEST = 2
 
 
@@ -38,11 +40,18 @@ def grown(density: Density, side: int, edge: float, end: End, always: bool = Fal
         edges[-side] = edge
         return Density(edges, coefficients, ends)
     if OUTWARD[side] * (edge - edges[-side]) < 0:
-        # A barrier has overtaken a free end, which holds no mass, in a step too short to be planned.
-        return density.on(np.union1d(edge, edges[OUTWARD[side] * (edge - edges) > 0]), ends)
+        return _overtaken(density, side, edge, ends)
     order = slice(None, None, OUTWARD[side])
     edges = np.concatenate([edges, np.array([edge])][order])
     return Density(edges, np.concatenate([coefficients, np.zeros((2, 1, FINE.nodes))][order], axis=1), ends)
+
+
+def _overtaken(density: Density, side: int, edge: float, ends: tuple[End, End]) -> Density:
+    """The density inside a barrier that has passed a free end, in a step too short to be planned."""
+    kept = density.on(np.union1d(edge, density.edges[OUTWARD[side] * (edge - density.edges) > 0]), ends)
+    if abs(1 - kept.masses.sum() / density.masses.sum()) > OVERTAKEN:
+        raise UnsupportedError("a barrier all but jumps: give it as Level(Schedule(...))")
+    return kept
 
 
 def widened(density: Density, side: int, equation: Equation, t: float, factor: float = 1.0) -> Density:
