@@ -10,6 +10,7 @@ from hitsim._contract.block import Block, BlockStrategy
 from hitsim._contract.boundary import Barrier, Boundary, Slopes
 from hitsim._contract.coordinate import Coordinate
 from hitsim._contract.errors import PluginError, PluginWarning, SlowWarning, UnsupportedError
+from hitsim._contract.features import stands_for
 from hitsim._contract.functions import function
 from hitsim._contract.jumps import Jumps
 from hitsim._contract.parameters import Array, Values, parameter
@@ -116,6 +117,7 @@ __all__ = [
     "pick",
     "register",
     "sample",
+    "stands_for",
     "stream",
     "trace",
 ]

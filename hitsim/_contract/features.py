@@ -32,7 +32,7 @@ def described(features: frozenset[str]) -> str:
 
 @functools.cache
 def stands_for(cls: type, name: str, methods: tuple[str, ...]) -> bool:
-    """Whether the attribute `name` was written for these methods, and not for ones that they replace."""
+    """Whether no subclass has overridden one of these `methods` since the attribute `name` was declared."""
     for parent in cls.__mro__:
         if name in vars(parent):
             return True

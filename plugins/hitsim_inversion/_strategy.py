@@ -3,7 +3,18 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from hitsim import Array, Block, BlockStrategy, Problem, Room, Status, Step, StepStrategy, UnsupportedError
+from hitsim import (
+    Array,
+    Block,
+    BlockStrategy,
+    Problem,
+    Room,
+    Status,
+    Step,
+    StepStrategy,
+    UnsupportedError,
+    stands_for,
+)
 from hitsim_inversion import _cost
 from hitsim_inversion._table import Samples, Table
 
@@ -30,7 +41,9 @@ class Inversion(BlockStrategy):
             return "the law of the time does not give the point of a domain's edge"
         if "jumps" in problem.features:
             return "no exact law is known for a process with jumps"
-        if _has_steps_of_its_own(type(self)) and (not problem.shared or np.any(problem.horizon < np.inf)):
+        # A subclass with steps of its own may count on the refusals of release 0.1.
+        own_steps = not stands_for(type(self), "understands", ("prepare", "step"))
+        if own_steps and (not problem.shared or np.any(problem.horizon < np.inf)):
             return "its own steps serve one parameter set with no horizon, unless it sets `understands`"
         if problem.size > _cost.FEW_SETS and _cost.count_sets(problem) > _cost.most_sets(problem):
             return _too_many(problem)
@@ -59,16 +72,6 @@ class Inversion(BlockStrategy):
 
     def step(self, rng: np.random.Generator, room: Room) -> Step:
         raise UnsupportedError("Inversion has no table yet: take the steps of what prepare(problem) returns")
-
-
-def _has_steps_of_its_own(kind: type[Inversion]) -> bool:
-    """Whether a subclass may count on the refusals of release 0.1, as it declares nothing since."""
-    for parent in kind.__mro__:
-        if "understands" in vars(parent):
-            break
-        if "prepare" in vars(parent) or "step" in vars(parent):
-            return True
-    return False
 
 
 def _too_many(problem: Problem) -> str:
