@@ -102,7 +102,8 @@ class IntegralEquationLaw(Law):
     def _at_times(
         self, ask: Callable[[Solution, Points], tuple[Array, Array]], t: Array, side: Values
     ) -> tuple[Array, Array]:
-        points = Points(t, self.ranks[()], (side == self.sides[-1]) * (len(self.sides) - 1))
+        barriers = 0 if len(self.sides) == 1 else 1 * (side == self.sides[1])
+        points = Points(t, self.ranks[()], barriers)
         if len(self.solutions) == 1:
             values, errors = ask(solution := self.solutions[0], points)
         else:

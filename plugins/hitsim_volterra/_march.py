@@ -48,13 +48,13 @@ class March:
     """
 
     def __init__(self, setting: Setting, accuracy: Accuracy) -> None:
-        none = np.zeros(len(setting.drifts))
+        count = len(setting.drifts)
         self.setting, self.accuracy, self.end = setting, accuracy, 0.0
         self.panels: list[Panel] = []
-        self.survival, self.survival_error = none + 1, none
-        self.over, self.leftover = False, none + np.inf
+        self.survival, self.survival_error = np.ones(count), np.zeros(count)
+        self.over, self.leftover = False, np.full(count, np.inf)
         self.obstacle: str | None = None
-        self._peak = none[:, None] + NEGLIGIBLE
+        self._peak = np.full((count, 1), NEGLIGIBLE)
         self._history, self._corners = History(), Corners(setting)
         self._last_possible = min(2 * setting.gap * setting.gap, 10 / max(abs(setting.reversion), 1e-300))
         self._control = Control(accuracy, self._last_possible)

@@ -16,6 +16,7 @@ REPELLED = 300.0
 CLEAR = 6.0
 """A barrier at this score is out of the free motion's reach."""
 _LATER = 2.0 ** np.arange(0, 60, 1 / 32)
+"""The multiples of the time at which `return_time` looks at the barriers."""
 
 
 @attrs.frozen(eq=False)
@@ -95,8 +96,6 @@ class Setting:
 
     def own_heights(self, t: Array, numbers: Values) -> Array:
         """At each time, the barrier of that number."""
-        if len(self.barriers) == 1:
-            return self._heights(self.barriers[0].at(t))
         if not isinstance(numbers, np.ndarray):
             return self._heights(self.barriers[numbers].at(t))
         return self._heights(np.where(numbers, self.barriers[1].at(t), self.barriers[0].at(t)))

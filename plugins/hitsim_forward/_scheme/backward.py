@@ -61,8 +61,9 @@ class Backward(NamedTuple):
         )
         if not errors[1, 0] < 1e-9:
             return None
-        horizon = HORIZON * np.exp(min(fine[1, 2] - fine[1, 0], 1200.0) / 2) if fine[1, 2] < np.inf else 0.0
-        if never > -np.inf or not horizon:
+        heavy = not fine[1, 2] < np.inf
+        horizon = 0.0 if heavy else HORIZON * np.exp(min(fine[1, 2] - fine[1, 0], 1200.0) / 2)
+        if heavy or never > -np.inf:
             horizon = max(horizon, FOR_EVER * typical_time)
         if not (equation.is_constant(t, horizon) and _stays(equation, panels, np.geomspace(t, horizon, 40))):
             return None
