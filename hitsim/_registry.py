@@ -32,7 +32,7 @@ _BASES = {"process": "Process", "boundary": "Boundary", "strategy": "StepStrateg
 T = TypeVar("T", bound=type)
 
 
-@attrs.frozen
+@attrs.frozen(eq=False)
 class Entry:
     kind: Kind
     name: str
@@ -115,7 +115,7 @@ class Registry:
         self._waiting: list[EntryPoint] | None = None
         self._plugins: list[Plugin] = []
         self._by_hand: list[Entry] = []
-        self._by_kind: dict[Kind, list[Entry]] = {}
+        self._by_kind: dict[Kind, tuple[Entry, ...]] = {}
 
     def plugins(self) -> list[Plugin]:
         """The installed plugins, loaded at the first call, in sorted order."""
@@ -141,14 +141,12 @@ class Registry:
                 warnings.warn(f"{message}: {plugin.error}", PluginWarning, stacklevel=2)
             return self._plugins
 
-    def entries(self, kind: Kind) -> list[Entry]:
+    def entries(self, kind: Kind) -> tuple[Entry, ...]:
         with self._lock:
-            plugins = self.plugins()
-            if kind not in self._by_kind:
-                self._by_kind[kind] = [
-                    entry for each in plugins for entry in each.entries if entry.kind == kind
-                ]
-            return self._by_kind[kind] + [entry for entry in self._by_hand if entry.kind == kind]
+            if self._waiting or kind not in self._by_kind:
+                installed = (entry for each in self.plugins() for entry in each.entries)
+                self._by_kind[kind] = _of_kind(installed, kind)
+            return self._by_kind[kind] + (_of_kind(self._by_hand, kind) if self._by_hand else ())
 
     def add(self, entry: Entry) -> None:
         with self._lock:
@@ -158,7 +156,11 @@ class Registry:
             self._by_hand = [*(old for old in self._by_hand if old not in stale), entry]
 
 
-def _unique(entries: list[Entry], name: str) -> Any:
+def _of_kind(entries: Iterable[Entry], kind: Kind) -> tuple[Entry, ...]:
+    return tuple(entry for entry in entries if entry.kind == kind)
+
+
+def _unique(entries: Iterable[Entry], name: str) -> Any:
     first, *others = (entry for entry in entries if entry.name == name)
     for other in others:
         if other.cls is not first.cls:
@@ -174,7 +176,10 @@ REGISTRY = Registry()
 
 def classes(kind: Kind) -> dict[str, Any]:
     """All classes of a kind, by name."""
-    entries = REGISTRY.entries(kind)
+    return by_name(REGISTRY.entries(kind))
+
+
+def by_name(entries: tuple[Entry, ...]) -> dict[str, Any]:
     found = {entry.name: entry.cls for entry in entries}
     if len(found) < len(entries):
         found = {name: _unique(entries, name) for name in found}

@@ -12,6 +12,8 @@ from hitsim._contract.features import stands_for
 from hitsim._contract.parameters import Parametrised, Values
 from hitsim._contract.walkers import every
 
+LEAST_GAP = 1e-300
+
 
 @attrs.frozen(eq=False)
 class Slopes:
@@ -92,7 +94,8 @@ def first_slopes(barrier: Barrier, gap: float = 0.0) -> Slopes:
 
 
 def is_constant(barrier: Barrier) -> bool:
-    return never_moves(first_slopes(barrier))
+    # With no gap at all, a barrier would have to find out whether it outruns the noise.
+    return never_moves(first_slopes(barrier, LEAST_GAP))
 
 
 def never_moves(slopes: Slopes) -> bool:

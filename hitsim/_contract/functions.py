@@ -13,10 +13,12 @@ import numpy as np
 
 from hitsim._contract.parameters import Array, Values
 
+_FLOAT = np.dtype(np.float64)
+
 
 def _read_only(array: Array) -> Array:
     view = array.view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
 
 
@@ -68,7 +70,7 @@ class Vectorised:
             raw = self.func(*columns)
         except (TypeError, ValueError, IndexError):
             return self._one_by_one(columns)
-        value = self._numbers(raw)
+        value = raw if type(raw) is np.ndarray and raw.dtype is _FLOAT else self._numbers(raw)
         if value.shape == (count,):
             return value
         if value.ndim == 0 and not self.vector:
@@ -96,14 +98,12 @@ class Vectorised:
         return value.astype(np.float64, copy=False)
 
 
-def _receivers(func: Callable[..., Any], arguments: tuple[str, ...]) -> tuple[str, ...]:
-    """The names that the function gives these arguments; a TypeError if it cannot take them."""
-    # A model that is fitted makes its functions anew thousands of times, and a signature is slow.
-    if type(func) is FunctionType and not vars(func):
-        code = func.__code__
-        if code.co_argcount == len(arguments) and not code.co_kwonlyargcount:
-            return code.co_varnames[: len(arguments)]
-    return tuple(inspect.signature(func).bind(*arguments).arguments)
+def _takes_just(func: FunctionType, arguments: tuple[str, ...]) -> bool:
+    """Whether an undecorated function has these arguments and no others. A lone one may have any name."""
+    code, count = func.__code__, len(arguments)
+    if code.co_argcount != count or code.co_kwonlyargcount or vars(func):
+        return False
+    return count == 1 or code.co_varnames[:count] == arguments
 
 
 def function(*arguments: str, vector: bool = False) -> Any:
@@ -119,6 +119,9 @@ def function(*arguments: str, vector: bool = False) -> Any:
 
     def convert(func: object, instance: object, field: attrs.Attribute[Any]) -> Vectorised:
         label = f"{type(instance).__name__}'s {field.alias}"
+        # A model that is fitted makes its functions anew thousands of times, and a signature is slow.
+        if type(func) is FunctionType and _takes_just(func, arguments):
+            return Vectorised(func, label, vector)
         wanted = f"{label} must be a function, as in `lambda {', '.join(arguments)}: ...`"
         func = func.func if isinstance(func, Vectorised) else func
         if not callable(func):
@@ -126,7 +129,7 @@ def function(*arguments: str, vector: bool = False) -> Any:
         if isinstance(func, np.ufunc) and func.nin != len(arguments):
             raise TypeError(f"{wanted}, but {func.__name__} takes {func.nin} argument(s)")
         try:
-            names = _receivers(func, arguments)
+            names = tuple(inspect.signature(func).bind(*arguments).arguments)
         except TypeError as error:
             raise TypeError(f"{wanted}, but with those arguments: {error}") from None
         except ValueError:

@@ -68,10 +68,18 @@ def _for_each_stage(check: Callable[[Any], None]) -> Callable[[Any], None]:
 
 def real_array(value: object, name: str) -> Array:
     """A read-only float64 copy of `value`, or an error that names the argument."""
-    if type(value) is float and not math.isnan(value):
-        number = np.array(value)
-        number.flags.writeable = False
-        return number
+    if type(value) is float or (type(value) is np.ndarray and value.dtype == float):
+        array = np.array(value, order="C")
+    else:
+        array = _as_floats(value, name)
+    # NumPy takes a NaN for the least value, and finds its place much faster than `min` finds it.
+    if array.size and math.isnan(array.item(array.argmin())):
+        raise ValueError(f"{name} is or holds NaN: give a number for every sample")
+    array.setflags(write=False)
+    return array
+
+
+def _as_floats(value: object, name: str) -> Array:
     complaint = f"{name} must be a real number or an array of real numbers"
     if isinstance(value, np.ndarray) and type(value) is not np.ndarray and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries: fill or drop them")
@@ -85,13 +93,9 @@ def real_array(value: object, name: str) -> Array:
     if raw.dtype.kind not in "iuf" and not boxed:
         raise TypeError(f"{complaint}, not {reprlib.repr(value)}")
     try:
-        array = raw.astype(np.float64, order="C")
+        return raw.astype(np.float64, order="C")
     except OverflowError:
         raise ValueError(f"{name} is too large for a float: rescale the problem") from None
-    if array.size and math.isnan(array.min() if array.ndim else array):
-        raise ValueError(f"{name} is or holds NaN: give a number for every sample")
-    array.flags.writeable = False
-    return array
 
 
 def show(value: Values) -> str:
@@ -176,7 +180,8 @@ def _within(array: Array, name: str, above: float | None, at_least: float | None
 
 
 @functools.cache
-def _layout(cls: type) -> tuple[tuple[str, int | None], ...]:
+def layout(cls: type) -> tuple[tuple[str, int | None], ...]:
+    """`fields_of` without the values."""
     fields = attrs.fields(cls) if attrs.has(cls) else ()
     return tuple((field.name, field.metadata.get(CORE_AXES)) for field in fields)
 
@@ -184,7 +189,7 @@ def _layout(cls: type) -> tuple[tuple[str, int | None], ...]:
 def fields_of(obj: object) -> list[tuple[str, Any, int | None]]:
     """Name, value and number of space axes (None if it is no parameter) of each field."""
     cls: type = type(obj)
-    return [(name, getattr(obj, name), axes) for name, axes in _layout(cls)]
+    return [(name, getattr(obj, name), axes) for name, axes in layout(cls)]
 
 
 def is_parameter(obj: object, name: str) -> bool:
@@ -193,14 +198,14 @@ def is_parameter(obj: object, name: str) -> bool:
 
 def is_vector(obj: object, name: str) -> bool:
     cls: type = type(obj)
-    return (name, 1) in _layout(cls)
+    return (name, 1) in layout(cls)
 
 
 @functools.cache
 def _only_fields(cls: type) -> bool:
     """Whether the attrs fields are all that an instance holds."""
     slots = {name for parent in cls.__mro__ for name in vars(parent).get("__slots__", ())} - {"__weakref__"}
-    return not cls.__dictoffset__ and slots == {name for name, _ in _layout(cls)}
+    return not cls.__dictoffset__ and slots == {name for name, _ in layout(cls)}
 
 
 def quick_copy(obj: T) -> T:
@@ -209,7 +214,7 @@ def quick_copy(obj: T) -> T:
     if not _only_fields(cls):
         return copy.copy(obj)
     new: T = object.__new__(cls)
-    for name, _ in _layout(cls):
+    for name, _ in layout(cls):
         object.__setattr__(new, name, getattr(obj, name))
     return new
 
@@ -226,8 +231,9 @@ def schedules(obj: object) -> list[Stepwise]:
     if isinstance(obj, Stepwise):
         return [obj]
     found = []
-    for _, value, _ in fields_of(obj):
-        if isinstance(value, Parametrised):
+    kind: type = type(obj)
+    for name, _ in layout(kind):
+        if isinstance(value := getattr(obj, name), Parametrised):
             found += schedules(value)
     return found
 

@@ -15,6 +15,7 @@ from hitsim._contract.boundary import Boundary, is_constant, is_steep
 from hitsim._contract.caching import cached_property
 from hitsim._contract.coordinate import Coordinate
 from hitsim._contract.jumps import Jumps, split_jumps
+from hitsim._contract.makeup import Makeup, makeup
 from hitsim._contract.parameters import Array, Values, frozen, is_vector, merged_times, schedules
 from hitsim._contract.process import Motion, Process
 from hitsim._contract.sides import Reflecting, Sided
@@ -55,20 +56,23 @@ class Problem:
         They are "schedule", "jumps", "reflecting", "absorbing zero", "drift in space"; "breached", which
         is a start on or past an `Upper` or `Lower` barrier; and "mixed motions", as in `motion_kind`.
         """
-        first, motion = self._first, self.motion
-        barriers = first.boundary.barriers()
-        present = {
-            features.SCHEDULE: first is not self,
-            features.JUMPS: isinstance(self.process, Jumps),
-            features.MIXED: motion is None and np.unique(first.process.motion_kind()).size > 1,
-            features.REFLECTING: any(isinstance(each, Reflecting) for each in barriers),
-            features.BREACHED: any(first._breaches(each) for each in barriers if isinstance(each, Sided)),
-            features.ABSORBING_ZERO: motion is not None
-            and motion.absorbing
-            and self._exposed_to_zero(motion),
-            features.DRIFT_IN_SPACE: self.spatial and self._ever_drifts(),
-        }
-        return frozenset(feature for feature, found in present.items() if found)
+        first, motion, found = self._first, self.motion, []
+        if first is not self:
+            found.append(features.SCHEDULE)
+        if isinstance(self.process, Jumps):
+            found.append(features.JUMPS)
+        if motion is None and np.unique(first.process.motion_kind()).size > 1:
+            found.append(features.MIXED)
+        if motion is not None and motion.absorbing and self._exposed_to_zero(motion):
+            found.append(features.ABSORBING_ZERO)
+        if self.spatial and self._ever_drifts():
+            found.append(features.DRIFT_IN_SPACE)
+        for barrier in first.boundary.barriers():
+            if isinstance(barrier, Reflecting):
+                found.append(features.REFLECTING)
+            if isinstance(barrier, Sided) and first._breaches(barrier):
+                found.append(features.BREACHED)
+        return frozenset(found)
 
     @cached_property
     def motion(self) -> Motion | None:
@@ -89,7 +93,7 @@ class Problem:
     @cached_property
     def shared(self) -> bool:
         """Whether the process and the boundary have one parameter set for all samples."""
-        return not (batch_shapes(self.process) or batch_shapes(self.boundary))
+        return not self._makeup.arrays
 
     @cached_property
     def constant(self) -> bool:
@@ -97,7 +101,7 @@ class Problem:
         if self._first.boundary is not self.boundary:
             return False
         barriers = self.boundary.barriers()
-        return bool(barriers) and all(is_constant(barrier) for barrier in barriers)
+        return bool(barriers) and all(map(is_constant, barriers))
 
     @property
     def orientation(self) -> int:
@@ -172,15 +176,17 @@ class Problem:
     @property
     def _first(self) -> Problem:
         """The problem as it is at time 0."""
-        return self._unscheduled or self
+        # Not cached, as a problem that held itself would keep its arrays until the next collection.
+        return self._unscheduled if self._makeup.schedules else self
 
     @cached_property
-    def _unscheduled(self) -> Problem | None:
-        # Not `self`, as a problem that held itself would keep its arrays until the next collection.
+    def _unscheduled(self) -> Problem:
         process, boundary = frozen(self.process, _START), frozen(self.boundary, _START)
-        if process is self.process and boundary is self.boundary:
-            return None
         return attrs.evolve(self, process=process, boundary=boundary)
+
+    @cached_property
+    def _makeup(self) -> Makeup:
+        return makeup(self.process, self.boundary)
 
     @cached_property
     def _first_values(self) -> tuple[Values, ...]:
@@ -199,7 +205,7 @@ class Problem:
                 if some(on := value == x0):
                     level = start if np.ndim(on) == 0 else np.where(on, start, level)
                 above = side == coordinate.sign
-                if np.ndim(above):
+                if isinstance(above, np.ndarray):
                     lower, upper = np.where(above, lower, level), np.where(above, level, upper)
                 else:
                     lower, upper = (lower, level) if above else (level, upper)
@@ -274,6 +280,7 @@ _SAME_IN_EACH_PART = (
     "coordinate",
     "spatial",
     "shared",
+    "_makeup",
     "constant",
     "_levels",
     "_steep",

@@ -79,7 +79,10 @@ class Process(Parametrised, ABC):
         This carries a barrier's slope to the canonical coordinate. The default looks at the two
         ends, so override it if the diffusion coefficient is not monotone in x.
         """
-        at_a, at_b = (np.divide(1.0, np.abs(self.coefficients(0.0, x)[1])) for x in (a, b))
+        noise_a, noise_b = self.coefficients(0.0, a)[1], self.coefficients(0.0, b)[1]
+        if noise_a is noise_b and type(noise_a) is np.float64:
+            return (same := 1 / abs(noise_a)), same
+        at_a, at_b = np.divide(1.0, np.abs(noise_a)), np.divide(1.0, np.abs(noise_b))
         return np.minimum(at_a, at_b), np.maximum(at_a, at_b)
 
     def motion_kind(self) -> Values:

@@ -53,6 +53,16 @@ def some(mask: Values) -> bool:
     return bool(np.count_nonzero(mask) if mask.dtype == bool else mask.any())
 
 
+def least(values: Array) -> float:
+    """`np.min` of an array that is not empty, likewise."""
+    return values.item(values.argmin())
+
+
+def greatest(values: Array) -> float:
+    """`np.max` of an array that is not empty, likewise."""
+    return values.item(values.argmax())
+
+
 def limited(bound: Values) -> bool:
     """Whether a bound on time may be finite for some walker."""
     return type(bound) is np.ndarray or bool(bound < np.inf)

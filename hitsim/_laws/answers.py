@@ -38,8 +38,8 @@ class Answers:
 
     def value(self, name: str, t: Values, side: Values, label: str = "") -> Values:
         layout, query = posed(self.distribution, name, t, side)
-        (values, _), bad = estimated(self.distribution, query)
-        return self._checked(layout, values, bad, lambda at: label or f"{name}({query.t[at]:g})", query.log)
+        out, bad = estimated(self.distribution, query)
+        return self._checked(layout, out[0], bad, lambda at: label or f"{name}({query.t[at]:g})", query.log)
 
     def with_error(self, name: str, t: Values, side: Values) -> Array:
         layout, query = posed(self.distribution, name, t, side)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hitsim._contract.parameters import Array, Values
+from hitsim._contract.walkers import greatest, least
 
 RELATIVE = 1e-6
 """A value is good if its error is within this share of it, or within the absolute bound."""
@@ -58,7 +59,7 @@ class Bounds(NamedTuple):
 
     def missed(self, query: Query, estimate: Array) -> Array:
         """The places of the values that are not good enough."""
-        values, errors = estimate
+        values, errors = estimate[0], estimate[1]
         if query.log:
             index = (~(errors <= self.log)).nonzero()[0]
             return index[~(errors[index] <= -LOG_DIGITS * values[index])] if len(index) else index
@@ -117,8 +118,8 @@ def zeros(count: int, log: bool = False) -> Array:
 
 def in_range(estimate: Array, low: float, high: float) -> Array:
     """The estimate with values that cannot be right moved into range, at the cost of their errors."""
-    values, errors = estimate
-    if not values.size or (values.min() >= low and values.max() <= high and errors.max() < np.inf):
+    values, errors = estimate[0], estimate[1]
+    if not values.size or (least(values) >= low and greatest(values) <= high and greatest(errors) < np.inf):
         return estimate
     clipped = np.clip(values, low, high)
     errors = np.maximum(errors, np.where(clipped == values, 0.0, np.abs(values - clipped)))
@@ -135,7 +136,7 @@ def capped(estimate: Array, query: Query) -> Array:
 
 def logarithm(estimate: Array) -> Array:
     values, errors = estimate
-    if values.size and values.min() >= TINY and (shares := errors / values).max() < _FIRST_ORDER:
+    if values.size and least(values) >= TINY and greatest(shares := errors / values) < _FIRST_ORDER:
         return np.array([np.log(values), shares])
     sizes = np.maximum(np.maximum(values, errors), TINY)
     resolved = (errors < values / 2) & (values >= TINY)
@@ -145,7 +146,7 @@ def logarithm(estimate: Array) -> Array:
 
 def exponential(estimate: Array) -> Array:
     logs, errors = estimate
-    if logs.size and errors.max() < _FIRST_ORDER:
+    if logs.size and greatest(errors) < _FIRST_ORDER:
         values = np.exp(logs)
         return np.array([values, values * errors])
     return np.array([np.exp(logs), -np.exp(logs + errors) * np.expm1(-errors)])

@@ -50,7 +50,8 @@ def hit_at_once(problem: Problem) -> Values:
         return on_edge[: problem.size].astype(int).reshape(problem.shape)
     found: Values = 0
     for barrier, level, side in zip(boundary.barriers(), problem._first_values, problem.sides(), strict=True):
-        reached = side * level <= side * x0 if np.ndim(side) else level <= x0 if side > 0 else level >= x0
+        several = isinstance(side, np.ndarray)
+        reached = side * level <= side * x0 if several else level <= x0 if side > 0 else level >= x0
         if some(reached) and not isinstance(barrier, Reflecting):
             found = np.where(reached & ((level != x0) | ~is_steep(barrier)), side, found)
     return found

@@ -43,14 +43,14 @@ class Interior:
         self._bounds = SOLVED if whole.solved else RELATIVE_ONLY
 
     def estimate(self, query: Query) -> Array:
-        routes: list[Route]
+        return refined(query, self.routes(query), self._bounds)
+
+    def routes(self, query: Query) -> list[Route]:
         if query.quantity == "survival":
             # The first of the two needs no chances, and the second keeps more digits.
             derived = [self._one_less_cdf, self._sf_and_escapes][:: 1 if self.whole.solved else -1]
-            routes = [self._joint, self._joint_in_other_scale, *derived]
-        else:
-            routes = [self._joint, self._conditional, self._joint_in_other_scale, self._chance_less_cdf]
-        return refined(query, routes, self._bounds)
+            return [self._joint, self._joint_in_other_scale, *derived]
+        return [self._joint, self._conditional, self._joint_in_other_scale, self._chance_less_cdf]
 
     def _joint(self, query: Query) -> Array | None:
         """From `_hits`, or for logs from `_log_hits`."""

@@ -8,6 +8,7 @@ from hitsim._contract.batches import pick
 from hitsim._contract.errors import UnsupportedError
 from hitsim._contract.law import LawFormulas, gives
 from hitsim._contract.parameters import Array, Values
+from hitsim._contract.walkers import greatest, least
 from hitsim._laws import positions
 from hitsim._laws.backed import Backed
 from hitsim._laws.distribution import mixed_moments
@@ -33,6 +34,8 @@ class Plain(Backed):
 
     def estimate(self, query: Query) -> Array:
         t, sides = query.t, self.source.sides
+        if len(t) and self._all_inside(query):
+            return self._inside(query)
         over = t >= pick(self.end, query.sets)
         inside = (t > 0) & ~over
         if len(sides) < 2:
@@ -43,6 +46,12 @@ class Plain(Backed):
         if len(index := inside.nonzero()[0]):
             out[0, index], out[1, index] = self._inside(query.take(index))
         return out
+
+    def _all_inside(self, query: Query) -> bool:
+        """A quick test for the usual query. It may miss one with arrays of ends or of sides."""
+        sides = self.source.sides
+        open_side = len(sides) == 2 or (type(query.side) is int and sides and query.side != -sides[0])
+        return bool(open_side and not self.end.ndim and least(query.t) > 0 and greatest(query.t) < self.end)
 
     def _outside(self, query: Query, before: Array, over: Array) -> Array:
         """The values where no hit has come yet, and where all have."""
@@ -61,7 +70,10 @@ class Plain(Backed):
         if self.shape and not self.solved and len(query.t) > _CHUNK:
             starts = range(0, len(query.t), _CHUNK)
             return np.hstack([self._inside(query.take(slice(start, start + _CHUNK))) for start in starts])
-        return refined(query, [Interior(self).estimate, self._estimate_by_backup], self.bounds)
+        interior = Interior(self)
+        # A solved law has the same bounds inside as out, so that one round of refinement will do.
+        own = interior.routes(query) if self.solved else [interior.estimate]
+        return refined(query, [*own, self._estimate_by_backup], self.bounds)
 
     def _estimate_by_backup(self, query: Query) -> Array | None:
         # Where a closed form fails, floating point is the cause, whatever a solver says after it.

@@ -34,7 +34,7 @@ class Layout(NamedTuple):
         return (argument if argument.shape == self.shape else np.broadcast_to(argument, self.shape)).ravel()
 
     def shaped(self, values: Array) -> Values:
-        return values.reshape(values.shape[:-1] + self.shape)[()]
+        return values if len(self.shape) == 1 else values.reshape(values.shape[:-1] + self.shape)[()]
 
 
 def sides(side: Values) -> Values:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import copy
-from functools import cache, partial
+from functools import lru_cache, partial
 
 import attrs
 import numpy as np
 
+from hitsim import _registry
 from hitsim._contract import features
 from hitsim._contract.boundary import Boundary
 from hitsim._contract.caching import cached_property
@@ -26,7 +27,6 @@ from hitsim._laws.generic import has_origin, law_of, plain, set_origin
 from hitsim._laws.instant import Instant, hit_at_once
 from hitsim._laws.law import Composite, Law
 from hitsim._laws.plain import Plain
-from hitsim._registry import classes
 
 Kinds = tuple[type[Law], ...]
 _WHOLE_FORMULAS = ("_estimate", "_hits", "_log_hits")
@@ -44,8 +44,9 @@ def law(process: Process, boundary: Boundary) -> Law:
         UnsupportedError: If no law is known.
     """
     problem = pose(process, boundary)
+    kinds = _kinds()
     if features.JUMPS in problem.features and not any(
-        features.JUMPS in features.understood(k) for k in _kinds()
+        features.JUMPS in features.understood(k) for k in kinds
     ):
         raise UnsupportedError(
             f"no exact law is known for {process!r}: the law of a jump is known only by its draws. "
@@ -53,13 +54,13 @@ def law(process: Process, boundary: Boundary) -> Law:
         )
     with np.errstate(all="ignore"):
         if problem.shared:
-            return _for_one(problem, _kinds())
+            return _for_one(problem, kinds)
         flat = (
             problem
             if len(problem.shape) == 1
             else some_sets(problem, slice(0, problem.size), (problem.size,))
         )
-        found = _for_many(flat, _kinds())
+        found = _for_many(flat, kinds)
     if found.shape != problem.shape:
         found = rearranged(found, np.arange(problem.size).reshape(problem.shape))
     return Composite(found, partial(law_of, process, boundary))
@@ -67,11 +68,12 @@ def law(process: Process, boundary: Boundary) -> Law:
 
 def _kinds() -> Kinds:
     """The law classes, in the order in which they are offered a problem."""
-    return _in_order(tuple(classes("law").values()))
+    return _in_order(_registry.REGISTRY.entries("law"))
 
 
-@cache
-def _in_order(kinds: Kinds) -> Kinds:
+@lru_cache(maxsize=1)
+def _in_order(entries: tuple[_registry.Entry, ...]) -> Kinds:
+    kinds = _registry.by_name(entries).values()
     return tuple(sorted(kinds, key=lambda kind: (-kind.priority, not _takes_arrays(kind), kind.__name__)))
 
 
@@ -81,7 +83,7 @@ def _takes_arrays(kind: type[Law]) -> bool:
 
 def _offered(kind: type[Law], problem: Problem, reasons: list[str]) -> Law | None:
     """What `kind` makes of a problem that it understands. Any reason for a refusal is noted."""
-    if not problem.features <= features.understood(kind):
+    if problem.features and not problem.features <= features.understood(kind):
         return None
     try:
         found = kind.match(problem)
@@ -189,8 +191,10 @@ class _Origin:
     def barriers(self) -> tuple[Values, Values]:
         if self.problem.spatial:
             return False, True
-        pairs = zip(self.problem._first.boundary.barriers(), self.problem.sides(), strict=True)
-        sides = [side for barrier, side in pairs if not isinstance(barrier, Reflecting)]
+        sides = self.problem.sides()
+        if features.REFLECTING in self.problem.features:
+            pairs = zip(self.problem._first.boundary.barriers(), sides, strict=True)
+            sides = tuple(side for barrier, side in pairs if not isinstance(barrier, Reflecting))
         return (sides[0] < 0, sides[-1] > 0) if sides else (False, False)
 
     def backup(self, sets: Array) -> tuple[Distribution, Array] | None:

@@ -42,6 +42,10 @@ def _times_to_test_bounds() -> Array:
     return np.append(0.0, np.exp2(np.arange(-30, 30, 1 / 256)))
 
 
+def _is_array(values: Values) -> bool:
+    return not isinstance(values, float) and np.ndim(values) > 0
+
+
 def _faster_than_a_root(sample: Sampler) -> bool:
     """Whether the function leaves its start faster than sqrt(t), as no diffusion does."""
     start, first, second = sample(_EARLY_TIMES).tolist()
@@ -78,7 +82,7 @@ class Curve(Barrier):
         self.__attrs_init__(func, np.inf if max_slope is None else max_slope, bounds=bounds)
 
     def __attrs_post_init__(self) -> None:
-        if np.ndim(self.max_slope) and len(np.unique(np.isinf(self.max_slope))) > 1:
+        if self.max_slope.ndim and len(np.unique(np.isinf(self.max_slope))) > 1:
             raise ValueError("Curve's max_slope must be finite for all samples, or be left out for all")
 
     def __getattr__(self, name: str) -> Any:
@@ -102,16 +106,16 @@ class Curve(Barrier):
 
     def _slopes(self, t: Values, gap: Values, with_margin: bool) -> Slopes:
         # With a gap of zero the engine is looking ahead, maybe to a time that no walk will reach.
-        walking = np.ndim(gap) > 0 or gap > 0
-        if np.ndim(t) == 0 and t == 0:
+        walking = _is_array(gap) or gap > 0
+        if not _is_array(t) and t == 0:
             return self._at_the_start(walking)
         if not walking and self._declared:
             return self._within_max_slope(np.inf)
-        if not walking and np.ndim(t) == 0:
+        if not walking and not _is_array(t):
             low, high, until = probe(Sampler(self.func), np.array([t], dtype=np.float64), WIDEST * t)[:, 0]
             return Slopes(low, high, until, bounds=self.bounds)
         latest = float(np.max(t, initial=0.0))
-        survey = self._examined(latest, recheck=latest == 0 or np.ndim(t) == 0)
+        survey = self._examined(latest, recheck=latest == 0 or not _is_array(t))
         if self._declared:
             return self._within_max_slope(self._trusted_until(survey, t))
         if walking and latest >= survey.limit:
@@ -121,7 +125,8 @@ class Curve(Barrier):
 
     @property
     def _declared(self) -> bool:
-        return bool(self.max_slope.size and self.max_slope.flat[0] < np.inf)
+        bound = self.max_slope
+        return bool(bound.size and (bound.flat[0] if bound.ndim else bound) < np.inf)
 
     def _within_max_slope(self, until: Values) -> Slopes:
         bound = self.max_slope + NEVER_CONSTANT
@@ -129,7 +134,7 @@ class Curve(Barrier):
 
     def _at_the_start(self, walking: bool) -> Slopes:
         """What every call asks first, to learn the barrier's kind. It needs no survey."""
-        if self._outruns_noise.value is None:
+        if self._outruns_noise.value is None and (self.bounds is not None or not walking):
             with np.errstate(all="ignore"):
                 if self.bounds is not None:
                     times = _times_to_test_bounds()

@@ -49,6 +49,8 @@ class BallLaw(SeriesLaw):
 
     @classmethod
     def match(cls, problem: Problem) -> Law | None:
+        if not problem.spatial:
+            return None
         # The regions are fetched late, as their plugin imports this one.
         ball, walker = problem.boundary, Walker.inside(hitsim.Ball, problem)
         if not isinstance(ball, hitsim.Ball) or walker is None or not 2 <= len(walker.start) <= MOST_DIM:

@@ -27,6 +27,8 @@ class BoxLaw(Law):
 
     @classmethod
     def match(cls, problem: Problem) -> Law | None:
+        if not problem.spatial:
+            return None
         # The regions are fetched late, as their plugin imports this one.
         region = problem.boundary
         if isinstance(region, hitsim.Box) and (walker := Walker.inside(hitsim.Box, problem)):

@@ -25,7 +25,9 @@ class ImageCurveLaw(Law):
     @classmethod
     def match(cls, problem: Problem) -> Law | None:
         curve: Any = problem.boundary
-        return None if ZeroStart().refusal(problem) else cls(float(curve.dim), float(curve.end_time))
+        if not hasattr(curve, "end_time") or ZeroStart().refusal(problem):
+            return None
+        return cls(float(curve.dim), float(curve.end_time))
 
     def _chances(self) -> tuple[float, float, float]:
         return 0.0, 0.0, 1.0

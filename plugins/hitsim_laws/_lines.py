@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import attrs
 import numpy as np
 
-from hitsim import Problem, Reflecting, Slopes, Values
+from hitsim import Barrier, Problem, Reflecting, Values
 from hitsim_laws._gaps import gaps
+
+_START, _ANY_GAP = np.float64(0.0), np.float64(1e-300)
 
 
 @attrs.frozen(eq=False)
@@ -46,23 +46,23 @@ class Lines:
             return None
         drift, sign, slopes = problem.motion.drift, problem.orientation, [0.0]
         if not problem.constant:
-            slopes = [each.min_slope * problem.coordinate.scale for each in _slopes(problem)]
+            barriers, scale = problem.boundary.barriers(), problem.coordinate.scale
+            slopes = [each.slopes(_START, _ANY_GAP).min_slope * scale for each in barriers]
         below, above = gaps(problem)[::sign]
         return cls(drift if sign > 0 else -drift, below, above, slopes[0], slopes[-1])
-
-
-def _slopes(problem: Problem) -> Iterator[Slopes]:
-    return (barrier.slopes(np.float64(0.0), np.float64(0.0)) for barrier in problem.boundary.barriers())
 
 
 def _straight(problem: Problem) -> bool:
     if problem.constant:
         return True
     # A line stays straight only under an affine change of space.
-    return problem.coordinate.flat and all(
-        not np.count_nonzero((each.until != np.inf) | (each.min_slope != each.max_slope))
-        for each in _slopes(problem)
-    )
+    return problem.coordinate.flat and all(map(_is_line, problem.boundary.barriers()))
+
+
+def _is_line(barrier: Barrier) -> bool:
+    slopes = barrier.slopes(_START, _ANY_GAP)
+    bent = (slopes.until != np.inf) | (slopes.min_slope != slopes.max_slope)
+    return not (bent.any() if isinstance(bent, np.ndarray) else bent)
 
 
 def _walls_out_of_reach(problem: Problem) -> bool:

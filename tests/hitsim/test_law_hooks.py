@@ -11,7 +11,7 @@ from scipy import stats
 
 import hitsim as hs
 from hitsim import _registry
-from hitsim._laws import batch, search
+from hitsim._laws import batch
 
 CORRIDOR = hs.Corridor(-1, 1)
 CALLS = []
@@ -20,10 +20,10 @@ CALLS = []
 @pytest.fixture
 def only(monkeypatch):
     """Makes the given laws the only ones."""
-    known = {}
-    monkeypatch.setattr(search, "classes", lambda _: known)
+    monkeypatch.setattr(_registry, "REGISTRY", _registry.Registry())
+    monkeypatch.setattr(_registry, "entry_points", lambda group: [])
     CALLS.clear()
-    return lambda *kinds: known.update({kind.__name__: kind for kind in kinds})
+    return lambda *kinds: list(map(hs.register, kinds))
 
 
 @attrs.frozen
