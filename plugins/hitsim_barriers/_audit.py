@@ -73,7 +73,7 @@ class Audit:
     @classmethod
     def applies_to(cls, barrier: Barrier) -> bool:
         """Whether a barrier's pieces can hide something that a walk on its declared slopes would see."""
-        curve = bare(barrier)
+        curve = barrier if type(barrier) is Curve else bare(barrier)
         if type(curve) is Curve:
             return bool(curve.max_slope < np.inf)
         return type(curve) not in (Level, Line, Upper, Lower)

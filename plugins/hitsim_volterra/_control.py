@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from hitsim_volterra._rules import Order
-from hitsim_volterra._span import Span
+from hitsim_volterra._span import FIRST, Span
 
 
 class Accuracy(NamedTuple):
@@ -26,8 +26,6 @@ PRECISE = Accuracy((Order(18, 15, 20, 7), Order(30, 26, 40, 10), Order(52, 46, 7
 
 WIDEST = 2.0
 """The largest width of a span: a factor of 55 in time, so that a barrier is looked at every 1% of it."""
-FIRST_WIDTH = 1.1
-"""On a wider first span, the quadrature would miss the onset of the hits."""
 STEEP_START = 2e-3
 """If the first panel cannot follow a barrier, it is cut to this share, where hits are rarer than
 exp(-40000). The next is in log time, in which a power of t is smooth."""
@@ -75,7 +73,7 @@ class Control:
     """
 
     def __init__(self, accuracy: Accuracy, scale: float) -> None:
-        self.span, self.effort = Span(0.0, scale, 0.0, FIRST_WIDTH), math.inf
+        self.span, self.effort = Span(0.0, scale, 0.0, FIRST.width), math.inf
         self.misfit, self._missed_by = MISFIT * accuracy.relative, math.inf
         self._orders, self._rank = accuracy.orders, 0
         self._slack, self._steep = Excess(1.0, 1.0), False
@@ -99,7 +97,7 @@ class Control:
 
     def try_steep_start(self, span: Span) -> bool:
         """Take the barrier for one that starts steeply, and say whether that was worth a try."""
-        if span.origin or span.phase or self._steep:
+        if self._steep or not span.is_first:
             return False
         self._steep = True
         self.shorten(span, STEEP_START)
@@ -133,8 +131,8 @@ class Control:
         """Propose the panel after one that was accepted."""
         growth = min(CAUTION * max(excess.over(self._slack), 1e-9) ** (-1 / RISE), MOST_GROWTH)
         if at_corner:
-            start = span.times(0.0)
-            length = max((end - start) * growth, self.span.times(1.0) - start)
+            start = span.time(0.0)
+            length = max((end - start) * growth, self.span.time(1.0) - start)
             self.span = Span(end, length, 0.0, math.asinh(1.0))
             self._rank -= self._rank > 0 and growth >= 2
         elif self._steep:

@@ -14,6 +14,7 @@ SAME_TIME = 1e-11
 """Times this close, relative to their size, are too close for a panel between them."""
 NARROW = 0.01
 """A piece shorter than this share of its time may hold a spike that a panel's own checks would miss."""
+_NO_CORNERS = np.array([np.inf])
 
 
 class Corners:
@@ -26,9 +27,11 @@ class Corners:
     def __init__(self, setting: Setting) -> None:
         self._barriers, self._x0 = setting.barriers, setting.coordinate.process.x0
         self._pieces: dict[int, Pieces] = {}
-        self._times: Array = np.array([np.inf])
+        self._times: Array = _NO_CORNERS
         self._known_until = np.inf
-        self.search(n for n, each in enumerate(self._barriers) if Audit.applies_to(each))
+        for number, barrier in enumerate(self._barriers):
+            if Audit.applies_to(barrier):
+                self.search([number])
 
     def search(self, numbers: Iterable[int]) -> bool:
         """Search these barriers too. Returns whether any was not searched before."""
@@ -56,7 +59,7 @@ class Corners:
 
     def marks(self, start: float, end: float) -> Array:
         """The times between these two at which a barrier that has been searched changes quickly."""
-        found = np.empty(0)
+        found = _NO_CORNERS[:0]
         for pieces in self._pieces.values():
             edges = pieces.edges[pieces.edges.searchsorted(start, "right") : pieces.edges.searchsorted(end)]
             found = np.append(found, edges[1:][np.diff(edges) < NARROW * edges[1:]])

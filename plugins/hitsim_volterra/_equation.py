@@ -9,10 +9,11 @@ import numpy as np
 import scipy
 
 from hitsim import Array
-from hitsim_volterra._kernel import Pairs, Targets, kernels, targets
-from hitsim_volterra._rules import Order, OwnPast, Rule, collocation, identity_blocks, own_past
-from hitsim_volterra._setting import Setting
-from hitsim_volterra._span import Span
+from hitsim_volterra._kernel import Lags, Pairs, Targets, kernels, targets
+from hitsim_volterra._rules import Order, OwnPast, Rule, collocation, greatest, identity_blocks, own_past
+from hitsim_volterra._setting import Pull, Setting
+from hitsim_volterra._span import FIRST, Span
+from hitsim_volterra._timing import own_lags, timetable
 
 CROSSING = 30.0
 """The kernel from one barrier to the other rises from nothing within the squared gap over this."""
@@ -37,13 +38,14 @@ class Sources(NamedTuple):
 
 
 class Solved(NamedTuple):
-    """The Chebyshev coefficients of the ratios at the two resolutions, and the terms that cancel in them.
+    """The ratios on a panel.
 
-    The first axes are the solved set and the barrier.
+    Attributes:
+        terms: Their Chebyshev coefficients, on the axes (fine or coarse, solved set, barrier, term).
+        cancelled: The size of the terms that cancel in them, for each solved set and barrier.
     """
 
-    fine: Array
-    coarse: Array
+    terms: Array
     cancelled: Array
 
 
@@ -55,7 +57,12 @@ def sources(span: Span, rule: Rule, barriers: Array, ratios: Array) -> Sources:
 
 
 def solve(
-    setting: Setting, span: Span, barriers: Array, live: Array, history: tuple[Sources, ...], order: Order
+    setting: Setting,
+    span: Span,
+    barriers: Array,
+    live: list[bool],
+    history: tuple[Sources, ...],
+    order: Order,
 ) -> Solved:
     """The ratios on a panel.
 
@@ -64,44 +71,54 @@ def solve(
         live: For each barrier, whether to solve for it or to take its hits as none.
         history: The earlier hits at each resolution, or nothing.
     """
-    scheme, terms = collocation(order), barriers.shape[1]
-    rates = span.rates(scheme.places)
-    heights, slopes = barriers @ scheme.polynomials[:terms], barriers @ scheme.derivatives[:terms] / rates
-    level = _stiffness(setting, heights, slopes, live, rates * scheme.places)
-    solved = slice(1, 2) if (mirrored := _mirrored(setting, barriers, live, history)) else slice(None)
-    signs = (live * setting.signs)[solved]
-    here = targets(setting, span.times(scheme.places), heights[solved], slopes[solved], signs)
-    ratios = [here.direct[..., part].copy() for part in order.parts]
-    for known, part, earlier in zip(ratios, order.parts, history, strict=False):
-        _subtract(known, setting, Targets(*(each[..., part] for each in here)), earlier)
+    # The first panel is solved in a unit of length in which its times are those of `FIRST`.
+    unit, span = (math.sqrt(span.scale), FIRST) if span.is_first else (1.0, span)
+    pull, barriers = setting.pull(unit), barriers / unit
+    scheme, clock, terms = collocation(order), timetable(span, order), barriers.shape[1]
+    heights = barriers.dot(scheme.polynomials[:terms])
+    slopes = barriers.dot(scheme.derivatives[:terms]) / clock.rates
+    level = _stiffness(pull, heights, slopes, live, clock.lengths)
+    solved = slice(1, 2) if (mirrored := _mirrored(pull, barriers, live, history)) else slice(None)
+    signs = (setting.signs if all(live) else setting.signs * live)[solved]
+    here = targets(pull, clock.times, heights[solved], slopes[solved], signs)
+    known = here.direct * unit
+    cancelled = np.abs(known).max(axis=-1)
+    for part, earlier in zip(order.parts, history, strict=False):
+        _subtract(known[..., part], pull, Targets(*(each[..., part] for each in here)), earlier)
 
     past, identity = own_past(order, level), identity_blocks(order, len(signs))
-    for row, kernel in enumerate(kernels(setting, here, _own_pairs(span, barriers, heights, here, past))):
+    pairs = _own_pairs(own_lags(span, order, level), barriers, heights, here, past)
+    found = np.zeros((2, len(known), len(live), order.fine))
+    for row, kernel in enumerate(kernels(pull, here, pairs)):
         # The axes are (target, its barrier and the source's, term).
         kernel = kernel[:, 0] + kernel[:, 1] if mirrored else kernel.reshape(-1, *past.steps.shape)
         blocks = kernel.transpose(1, 0, 2) @ past.polynomials
         blocks += identity
-        for known, part in zip(ratios, order.parts, strict=True):
-            known[row] = _linear_solution(blocks[part], known[row])
-    found = (*ratios, np.abs(here.direct).max(axis=-1))
-    return Solved(*(each.repeat(2, axis=1) for each in found) if mirrored else found)
+        fine, coarse = order.parts
+        found[0, row] = _linear_solution(blocks[fine], known[row, :, fine])
+        found[1, row, :, : order.coarse] = _linear_solution(blocks[coarse], known[row, :, coarse])
+    return Solved(found, cancelled)
 
 
-def _own_pairs(span: Span, barriers: Array, heights: Array, here: Targets, past: OwnPast) -> Pairs:
+def _own_pairs(when: Lags, barriers: Array, heights: Array, here: Targets, past: OwnPast) -> Pairs:
     """The sources on the panel itself. `heights` has all the barriers, at the times of the targets."""
-    lags = span.lags(past.middles, past.steps)
-    times = here.times[:, None] - lags
     # A row at a time, as BLAS would copy the table for a product of two matrices.
-    rises = (barriers[:, None] @ past.rises[: barriers.shape[1]]).reshape(-1, *lags.shape)
+    rises = (barriers[:, None] @ past.rises[: barriers.shape[1]]).reshape(-1, *past.steps.shape)
     moves = (here.heights[:, None] - heights)[..., None] + rises
-    return Pairs(times, heights[..., None] - rises, past.weights * span.rates_at(times) / times, lags, moves)
+    return Pairs(when, np.subtract(heights[..., None], rises, out=rises), moves)
 
 
-def _mirrored(setting: Setting, barriers: Array, live: Array, history: tuple[Sources, ...]) -> bool:
+def _mirrored(pull: Pull, barriers: Array, live: list[bool], history: tuple[Sources, ...]) -> bool:
     """Whether the two barriers have the same ratios, as mirror images have for a Brownian bridge."""
-    if setting.reversion or np.count_nonzero(live) < 2 or (barriers[0] + barriers[1]).any():
+    if pull.reversion or sum(live) < 2 or any((barriers[0] + barriers[1]).tolist()):
         return False
-    return all(np.array_equal(*each.ratios[0]) and not each.heights.sum(axis=0).any() for each in history)
+    return not history or all(map(_are_mirrored, history))
+
+
+def _are_mirrored(hits: Sources) -> bool:
+    return not (
+        np.count_nonzero(hits.heights[0] + hits.heights[1]) or np.count_nonzero(np.subtract(*hits.ratios[0]))
+    )
 
 
 def _linear_solution(blocks: Array, known: Array) -> Array:
@@ -111,23 +128,25 @@ def _linear_solution(blocks: Array, known: Array) -> Array:
     return scipy.linalg.lapack.dgetrs(factors, pivots, known.T.ravel(), trans=1)[0].reshape(known.shape)
 
 
-def _stiffness(setting: Setting, heights: Array, slopes: Array, live: Array, lengths: Array) -> int:
+def _stiffness(pull: Pull, heights: Array, slopes: Array, live: list[bool], lengths: Array) -> int:
     """The log of the square root of the panel's length over the shortest time in which the kernel changes."""
-    speeds = (setting.reversion * heights + slopes)[live]
-    fastest = np.maximum(speeds - setting.drifts[0], setting.drifts[-1] - speeds).max(axis=0)
-    pace = fastest * fastest / 2 + abs(setting.reversion)
+    speeds = pull.reversion * heights + slopes if pull.reversion else slopes
+    speeds = speeds if all(live) else speeds[live]
+    least, most = pull.drifts.item(0), pull.drifts.item(-1)
+    fastest = speeds - least if least == most else np.maximum(speeds - least, most - speeds)
+    twice = fastest * fastest + 2 * abs(pull.reversion)
     if len(speeds) == 2:
-        pace += CROSSING / (heights[1] - heights[0]) ** 2
-    changes = float((pace * lengths).max()) / EASY
+        twice += 2 * CROSSING / (heights[1] - heights[0]) ** 2
+    changes = greatest(twice * lengths) / (2 * EASY)
     return round(math.log(min(changes, STIFFEST)) / 2) if changes > 1 else 0
 
 
-def _subtract(ratios: Array, setting: Setting, here: Targets, earlier: Sources) -> None:
+def _subtract(ratios: Array, pull: Pull, here: Targets, earlier: Sources) -> None:
     """Take from the ratios what the hits on earlier panels account for."""
-    length = CHUNK // (len(earlier.heights) * here.heights.size)
+    length, now = CHUNK // (len(earlier.heights) * here.heights.size), here.times[:, None]
     for start in range(0, len(earlier.times), length):
         times, heights, hits = (each[..., start : start + length] for each in earlier)
         moves = here.heights[:, None, :, None] - heights[:, None]
-        pairs = Pairs(times, heights[:, None], 1.0, here.times[:, None] - times, moves)
-        for row, kernel in enumerate(kernels(setting, here, pairs)):
+        pairs = Pairs(Lags(now, times, now - times, 1.0), heights[:, None], moves)
+        for row, kernel in enumerate(kernels(pull, here, pairs)):
             ratios[row] -= (kernel @ hits[row, :, :, None]).sum(axis=1)[..., 0]

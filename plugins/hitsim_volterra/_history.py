@@ -29,7 +29,7 @@ class History:
         """The fine and the coarse nodes for a panel on `span`, or nothing if it is the first."""
         if not (self._recent or self._distant):
             return ()
-        start, first = span.times(0.0), span.times(gauss(order.fine)[0][0])
+        start, first = span.time(0.0), span.time(gauss(order.fine)[0][0])
         near, recent = [], []
         for panel, own in self._recent:
             if panel.survey.span.places(start) > 1 + DISTANT:
@@ -43,7 +43,7 @@ class History:
 
 
 def _nodes(panel: Panel, order: Order, level: int) -> tuple[Sources, ...]:
-    pairs = zip(crowded(order, level), (panel.solved.fine, panel.solved.coarse), strict=True)
+    pairs = zip(crowded(order, level), panel.solved.terms, strict=True)
     return tuple(sources(panel.survey.span, rule, panel.survey.barriers, ratios) for rule, ratios in pairs)
 
 

@@ -13,16 +13,18 @@ it, F vanishes as u tends to t. Without reversion the drift drops out.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from hitsim import Array, Values
-from hitsim_volterra._setting import Setting, by_set
+from hitsim_volterra._setting import Pull, by_set
 
 LEAST_EXPONENT = -200.0
 """Below this nothing counts, and `exp` is slow to underflow."""
+PEAK = np.pi**-0.5
+"""The greatest density of a score."""
 RELAXED = 8.0
 """After this many times 1 / reversion, errors may have begun to grow."""
 
@@ -44,82 +46,108 @@ class Targets(NamedTuple):
     direct: Array
 
 
+class Bridge(NamedTuple):
+    """The factors of a kernel without reversion that depend on the times alone.
+
+    Attributes:
+        sharpness, target_sharpness: The score of a unit height of the source, and of the target.
+        paces: One over the lags.
+        weights: Those of the sources, times the greatest density of the bridge.
+    """
+
+    sharpness: Array
+    target_sharpness: Array
+    paces: Array
+    weights: Array
+
+
+class Lags:
+    """The earlier times that each target looks back on, on the axes (target, source).
+
+    Attributes:
+        targets, times: The times of the targets and of the sources.
+        lags: Their differences, free of cancellation.
+        weights: Those of the sources.
+    """
+
+    def __init__(self, targets: Array, times: Array, lags: Array, weights: Values) -> None:
+        self.targets, self.times, self.lags, self.weights = targets, times, lags, weights
+        self._bridge: Bridge | None = None
+
+    def bridge(self) -> Bridge:
+        if self._bridge is None:
+            passed, paces = self.times / self.targets, 1 / self.lags
+            sharpness = np.sqrt(0.5 * paces / passed)
+            self._bridge = Bridge(sharpness, passed * sharpness, paces, self.weights * PEAK * sharpness)
+        return self._bridge
+
+
 class Pairs(NamedTuple):
     """The earlier points on the barriers that each target looks back on. The last axes are (target, source).
 
     Attributes:
-        times, heights, weights: Those of the sources.
-        lags, moves: The time and the height of the target less the source's, free of cancellation.
-            The first axes of `moves` are the barriers of the two. It is overwritten.
+        heights: Those of the sources.
+        moves: The height of the target less the source's, free of cancellation. Its first axes are the
+            barriers of the two. It is overwritten.
     """
 
-    times: Array
+    when: Lags
     heights: Array
-    weights: Values
-    lags: Array
     moves: Array
 
 
-def targets(setting: Setting, t: Array, heights: Array, slopes: Array, signs: Array) -> Targets:
+def targets(pull: Pull, t: Array, heights: Array, slopes: Array, signs: Array) -> Targets:
     """The targets at these points of the barriers, whose `signs` are 0 for one that is left out.
 
     Where a reverting motion is pulled out through a barrier, F tends to a constant of the sign that makes
     errors grow. There c is shifted by that constant.
     """
-    reversion, gains = setting.reversion, signs[:, None] * t
+    reversion, gains = pull.reversion, signs[:, None] * t
     if not reversion:
         direct = gains * (heights / t - slopes)
         return Targets(t, heights, slopes, gains, np.zeros((1, 1, len(t))), direct[None])
-    velocities = by_set(setting.drifts) - reversion * heights
+    velocities = by_set(pull.drifts) - reversion * heights
     damping = velocities * ((gains * velocities > 0) & (reversion * t > RELAXED))
     flux = heights * reversion / np.sinh(reversion * t) - velocities * np.tanh(reversion / 2 * t) - slopes
     return Targets(t, heights, slopes, gains, damping, gains * (flux + damping))
 
 
-def kernels(setting: Setting, here: Targets, pairs: Pairs) -> Iterator[Array]:
+def kernels(pull: Pull, here: Targets, pairs: Pairs) -> Iterable[Array]:
     """For each solved set, s t F q times the weights, on the axes of `moves`. Each overwrites the last."""
-    if setting.reversion:
-        return _reverting(setting, here, pairs)
-    passed, paces = pairs.times / here.times[:, None], 1 / pairs.lags
-    sharpness = np.sqrt(0.5 * paces / passed)
-    fluxes = np.multiply(pairs.moves, paces, out=pairs.moves)
+    if pull.reversion:
+        return _reverting(pull, here, pairs)
+    bridge = pairs.when.bridge()
+    scores = here.heights[:, None, :, None] * bridge.target_sharpness - pairs.heights * bridge.sharpness
+    fluxes = np.multiply(pairs.moves, bridge.paces, out=pairs.moves)
     fluxes -= here.slopes[:, None, :, None]
-    fluxes *= _weights(here, pairs, sharpness)[:, None]
-    return iter([_bell(_scores(here, pairs, passed, sharpness), fluxes)])
+    fluxes *= here.gains[:, None, :, None] * bridge.weights
+    return (_bell(scores, fluxes),)
 
 
-def _reverting(setting: Setting, here: Targets, pairs: Pairs) -> Iterator[Array]:
+def _reverting(pull: Pull, here: Targets, pairs: Pairs) -> Iterator[Array]:
     # A bridge is the same for either sign of the reversion, about the same centre. So nothing overflows.
-    reversion, rate = setting.reversion, abs(setting.reversion)
-    before, since, whole = (-np.expm1(-rate * t) for t in (pairs.times, pairs.lags, here.times[:, None]))
+    reversion, rate, when = pull.reversion, abs(pull.reversion), pairs.when
+    before, since, whole = (-np.expm1(-rate * t) for t in (when.times, when.lags, when.targets))
     kept, spread = 1 - since, since * (2 - since)
     settled = before * (2 - before) / (whole * (2 - whole))
     sharpness = np.sqrt(rate / (settled * spread))
-    scores = _scores(here, pairs, kept * settled, sharpness)
+    scores = here.heights[:, None, :, None] * (kept * settled * sharpness) - pairs.heights * sharpness
     score_for_drift = before * since * sharpness / (reversion * (2 - whole))
 
-    weights, pull = _weights(here, pairs, sharpness), since / (2 - since) * np.sign(reversion)
+    weights = (here.gains * PEAK)[..., None] * (when.weights * sharpness)
+    tangents = since / (2 - since) * np.sign(reversion)
     fluxes = np.multiply(pairs.moves, 2 * rate * kept / spread, out=pairs.moves)
-    fluxes += (reversion * here.heights[..., None] * pull - here.slopes[..., None])[:, None]
+    fluxes += (reversion * here.heights[..., None] * tangents - here.slopes[..., None])[:, None]
     fluxes *= weights[:, None]
-    flux_for_drift = pull * weights
+    flux_for_drift = tangents * weights
 
     own_scores, own_fluxes, damped = np.empty_like(scores), np.empty_like(scores), here.damping.any()
-    for drift, damping in zip(setting.drifts, here.damping, strict=True):
+    for drift, damping in zip(pull.drifts, here.damping, strict=True):
         np.add(scores, drift * score_for_drift, out=own_scores)
         np.subtract(fluxes, (drift * flux_for_drift)[:, None], out=own_fluxes)
         if damped:
             own_fluxes += (damping[..., None] * weights)[:, None]
         yield _bell(own_scores, own_fluxes)
-
-
-def _scores(here: Targets, pairs: Pairs, share: Array, sharpness: Array) -> Array:
-    """The scores of the sources in a bridge whose mean is that share of the target's height."""
-    return here.heights[:, None, :, None] * (share * sharpness) - pairs.heights * sharpness
-
-
-def _weights(here: Targets, pairs: Pairs, sharpness: Array) -> Array:
-    return (here.gains * np.pi**-0.5)[..., None] * (pairs.weights * sharpness)
 
 
 def _bell(scores: Array, factors: Array) -> Array:

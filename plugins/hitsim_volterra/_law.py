@@ -103,14 +103,14 @@ class IntegralEquationLaw(Law):
         self, ask: Callable[[Solution, Points], tuple[Array, Array]], t: Array, side: Values
     ) -> tuple[Array, Array]:
         barriers = 0 if len(self.sides) == 1 else 1 * (side == self.sides[1])
-        points = Points(t, self.ranks[()], barriers)
+        points = Points(t, self.ranks if self.ranks.ndim else int(self.ranks), barriers)
         if len(self.solutions) == 1:
             values, errors = ask(solution := self.solutions[0], points)
         else:
             values, errors = np.empty((2, len(t)))
             for solution, at, sets in self._groups(points.sets):
                 values[at], errors[at] = ask(solution, points.take(at)._replace(sets=sets))
-        if not (errors < np.inf).any() and solution.obstacle:
+        if not errors.item(0) < np.inf and not (errors < np.inf).any() and solution.obstacle:
             raise UnsupportedError(solution.obstacle)
         return values, errors
 

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from hitsim import Array
-from hitsim_volterra._control import Accuracy, Control, Excess
+from hitsim_volterra._control import Accuracy, Control
 from hitsim_volterra._corners import SAME_TIME, Corners
 from hitsim_volterra._equation import Solved, solve
 from hitsim_volterra._history import History
-from hitsim_volterra._panel import NOISE, Panel, panel
-from hitsim_volterra._rules import Order
+from hitsim_volterra._panel import Panel, panel
+from hitsim_volterra._rules import Order, greatest
 from hitsim_volterra._setting import Setting
 from hitsim_volterra._span import Span
 from hitsim_volterra._survey import Survey, plan, survey
@@ -37,8 +38,19 @@ MAX_WORK = 1e8
 not count: they serve a table, which has an end, and on which the forward equation is slower still."""
 
 
+class Attempt(NamedTuple):
+    """How a panel was solved: at which order, whether up to a corner, and for which barriers."""
+
+    order: Order
+    at_corner: bool
+    live: list[bool]
+
+
 class March:
     """The solution up to the latest time that was asked for.
+
+    Most marches need one panel. So what a panel means for later times is worked out only once one of
+    those is asked for, and until then the attributes below leave it out.
 
     Attributes:
         survival, survival_error: For each set, the chance of no hit by `end`.
@@ -48,13 +60,14 @@ class March:
     """
 
     def __init__(self, setting: Setting, accuracy: Accuracy) -> None:
-        count = len(setting.drifts)
         self.setting, self.accuracy, self.end = setting, accuracy, 0.0
         self.panels: list[Panel] = []
-        self.survival, self.survival_error = np.ones(count), np.zeros(count)
-        self.over, self.leftover = False, np.full(count, np.inf)
+        zeros = np.zeros(len(setting.drifts))
+        self.survival, self.survival_error = zeros + 1.0, zeros
+        self.over, self.leftover = False, zeros + np.inf
         self.obstacle: str | None = None
-        self._peak = np.full((count, 1), NEGLIGIBLE)
+        self._peak = zeros[:, None] + NEGLIGIBLE
+        self._newest: Attempt | None = None
         self._history, self._corners = History(), Corners(setting)
         self._last_possible = min(2 * setting.gap * setting.gap, 10 / max(abs(setting.reversion), 1e-300))
         self._control = Control(accuracy, self._last_possible)
@@ -63,23 +76,31 @@ class March:
     def reach(self, t: float) -> None:
         """Add panels until they cover `t`, or the hits are over, or an obstacle is met."""
         while self.end < t and not (self.over or self.obstacle):
-            self._attempts += 1
-            span = self._control.span
-            end = float(span.times(1.0))
-            corner = self._corners.next(self.end, end)
-            if at_corner := corner <= end:
-                span, end = span.until(corner), corner
-            fits = SAME_TIME * end < end - self.end < math.inf
-            if self._attempts > MAX_ATTEMPTS or self._work > MAX_WORK:
-                self._give_up("has too many turns or corners")
-            elif self._control.concessions > MAX_CONCESSIONS or self._corners.fault(self.end) or not fits:
-                self._give_up("changes too abruptly")
-            elif self._control.effort < math.inf or self._plan(span, end):
-                self._attempt(span, end, at_corner)
+            if self._newest is None:
+                self._advance()
+            else:
+                self._take_stock(self.panels[-1], self._newest)
+                self._newest = None
+
+    def _advance(self) -> None:
+        """Plan the proposed panel, or attempt it, or both."""
+        self._attempts += 1
+        span = self._control.span
+        end = span.time(1.0)
+        corner = self._corners.next(self.end, end)
+        if at_corner := corner <= end:
+            span, end = span.until(corner), corner
+        fits = SAME_TIME * end < end - self.end < math.inf
+        if self._attempts > MAX_ATTEMPTS or self._work > MAX_WORK:
+            self._give_up("has too many turns or corners")
+        elif self._control.concessions > MAX_CONCESSIONS or self._corners.fault(self.end) or not fits:
+            self._give_up("changes too abruptly")
+        elif self._control.effort < math.inf or self._plan(span, end):
+            self._attempt(span, end, at_corner)
 
     def _plan(self, span: Span, end: float) -> bool:
         """Cut the proposal down to what a panel can hold, and say whether it is whole."""
-        decays = FIRST_DECAYS if self.survival.max() > 0.9 else LATER_DECAYS
+        decays = FIRST_DECAYS if greatest(self.survival) > 0.9 else LATER_DECAYS
         share, self._control.effort = plan(self.setting, span, end, decays)
         if math.isnan(share):
             self._control.shorten(span, 1.0 if self._corners.search(range(len(self.setting.signs))) else 0.5)
@@ -89,60 +110,54 @@ class March:
 
     def _attempt(self, span: Span, end: float, at_corner: bool) -> None:
         """Add the panel on `span`, or else have another proposed."""
-        control, accuracy = self._control, self.accuracy
+        control = self._control
         order = control.order(at_corner)
         seen = survey(self.setting, span, end, order.fine, self._corners.marks(self.end, end))
-        matters = ~(seen.log_size - np.log(self._peak) < math.log(accuracy.floor) - MARGIN).all(axis=0)
-        followed = seen.misfit <= control.misfit
-        if missed := (matters > followed).nonzero()[0].tolist():
+        live = [each <= control.misfit for each in seen.misfit]
+        if not all(live) and (missed := (self._matters(seen) > live).nonzero()[0].tolist()):
             # Each remedy in turn, from the cheapest.
             if not (
                 control.raise_order(order)
                 or control.try_steep_start(span)
                 or self._corners.search(missed)
-                or control.is_noise(float(seen.misfit[missed].max()))
+                or control.is_noise(float(np.take(seen.misfit, missed).max()))
             ):
                 control.shorten(span, 0.5)
             return
         # The left tail is solved for however thin it is, for the sake of its logs.
-        possible, early = bool(matters.any()), self._peak.min() == NEGLIGIBLE
-        live = followed if early else followed & possible & (seen.log_size.max(axis=0) > UNDERFLOW)
-        new = panel(seen, end, self._solve(seen, live, order), live, accuracy.floor)
-        peaks = np.minimum(np.maximum(np.maximum.accumulate(new.heights, axis=-1), self._peak), 1.0)
-        excess = self._excess(new, peaks)
-        if control.accepts(span, order, excess):
-            control.go_on(span, end, at_corner, excess)
-            if live.any():
-                self._history.add(new, order)
-            self._peak, self._last_possible = peaks[:, -1:], end if possible else self._last_possible
-            self._add(new)
+        if self.panels and self._peak.min() > NEGLIGIBLE:
+            live = ((seen.log_size().max(axis=0) > UNDERFLOW) & live & self._matters(seen).any()).tolist()
+        new = panel(seen, end, self._solve(seen, live, order), live, self._peak, self.accuracy)
+        if control.accepts(span, order, new.excess):
+            self.panels.append(new)
+            self.end, self._newest = end, Attempt(order, at_corner, live)
 
-    def _solve(self, seen: Survey, live: Array, order: Order) -> Solved:
-        if not live.all():
-            seen.barriers[~live, 1:] = 0.0
-            if not live.any():
+    def _matters(self, seen: Survey) -> Array:
+        """For each barrier, whether its hits on a panel may count beside the earlier ones."""
+        return ~((seen.log_size() - np.log(self._peak)).max(axis=0) < math.log(self.accuracy.floor) - MARGIN)
+
+    def _solve(self, seen: Survey, live: list[bool], order: Order) -> Solved:
+        if not all(live):
+            seen.barriers[np.logical_not(live), 1:] = 0.0
+            if not any(live):
                 rows = len(self.setting.drifts) if self.setting.reversion else 1
-                none = np.zeros((rows, len(live), order.fine))
-                return Solved(none, none, none[..., 0])
+                return Solved(np.zeros((2, rows, len(live), order.fine)), np.zeros((rows, len(live))))
         history = self._history.before(seen.span, order)
-        if order == self.accuracy.orders[-1]:
+        if history and order == self.accuracy.orders[-1]:
             self._work += len(live) ** 2 * order.fine * sum(len(each.times) for each in history)
         return solve(self.setting, seen.span, seen.barriers, live, history, order)
 
-    def _excess(self, new: Panel, peaks: Array) -> Excess:
-        """The error of a panel over what it may be, given the greatest of `heights` up to each probe."""
-        accuracy = self.accuracy
-        allowed = (accuracy.floor * peaks[:, None]) / np.maximum(new.free, 1e-300)
-        allowed += accuracy.relative * np.abs(new.ratios) + 4 * NOISE * new.solved.cancelled[..., None]
-        # The errors of the chances add up over the barriers and the panels.
-        return Excess(float((new.errors / allowed).max()), 3 * float(new.chance_error.max()) / accuracy.floor)
-
-    def _add(self, new: Panel) -> None:
-        self.panels.append(new)
-        self.end = new.end
+    def _take_stock(self, new: Panel, attempt: Attempt) -> None:
+        """Prepare for the panel after `new`, or find that the hits are over."""
+        self._control.go_on(new.survey.span, new.end, attempt.at_corner, new.excess)
+        if any(attempt.live):
+            self._history.add(new, attempt.order)
+        if self._matters(new.survey).any():
+            self._last_possible = new.end
+        self._peak = new.peak
         self.survival = self.survival - new.chance.sum(axis=1)
         self.survival_error = self.survival_error + new.chance_error.sum(axis=1)
-        left = np.maximum(np.abs(self.survival), new.heights[:, -1])
+        left = np.maximum(np.abs(self.survival), new.last_heights())
         if (left <= 2 * self.survival_error + self.accuracy.floor / 100).all() or self._squeezed_out(new):
             self.over, self.leftover = True, left + self.survival_error
         elif self.end > QUIET * self._last_possible:
@@ -156,7 +171,7 @@ class March:
 
         What is left of `survival` is then error, even if it is more than the estimate.
         """
-        if len(self.setting.signs) < 2 or last.heights[:, -1].max() > self.accuracy.floor:
+        if len(self.setting.signs) < 2 or last.last_heights().max() > self.accuracy.floor:
             return False
         lower, upper = last.survey.barriers.sum(axis=1)
         rate = np.pi**2 / 2 / (upper - lower) ** 2 - abs(self.setting.reversion)
@@ -166,7 +181,7 @@ class March:
         """Whether the hits have died away by the time that a barrier's formula overflows."""
         if (
             not self.panels
-            or (self.panels[-1].heights[:, -1:] > self.accuracy.floor * self._peak / 100).any()
+            or (self.panels[-1].last_heights() > self.accuracy.floor * self._peak[:, 0] / 100).any()
         ):
             return False
         return self.setting.overflows(self.end)

@@ -11,7 +11,7 @@ from hitsim import Array, Values, pick
 from hitsim_volterra._control import STANDARD
 from hitsim_volterra._march import March
 from hitsim_volterra._panel import Panel
-from hitsim_volterra._rules import CELL_ERRORS, CELLS, cell_powers, crowded, probes
+from hitsim_volterra._rules import CELL_ERRORS, CELL_POWERS, CELLS, cell_powers, crowded, greatest, probes
 from hitsim_volterra._setting import Setting
 
 LEAST_ERROR = 3e-8
@@ -23,6 +23,8 @@ TAIL_LEVEL = 7
 """The crowding that follows a density as steep as any that does not underflow."""
 AT_ONCE = 2_000
 """The most times for which that is done at once, which bounds the memory."""
+_CELLS_IN_A_RADIAN = 2 * CELLS / np.pi * (1 - 4e-16)
+"""A shade under, which keeps the end of a panel in its last cell."""
 
 
 class Points(NamedTuple):
@@ -38,10 +40,13 @@ class Points(NamedTuple):
 
 def density_parts(march: March, points: Points) -> tuple[Array, Array, Array]:
     """The ratios and their errors, and the log of the factor that makes them densities."""
-    ratios, errors, log_free = np.zeros((3, len(points.t)))
-    errors += march.leftover[points.sets]
-    for number, at, part in _by_panel(march, points):
-        ratios[at], errors[at], log_free[at] = _ratios(march.setting, march.panels[number], part)
+    if _on_first_panel(march, points):
+        ratios, errors, log_free = _ratios(march.setting, march.panels[0], points)
+    else:
+        ratios, errors, log_free = np.zeros((3, len(points.t)))
+        errors += march.leftover[points.sets]
+        for number, at, part in _by_panel(march, points):
+            ratios[at], errors[at], log_free[at] = _ratios(march.setting, march.panels[number], part)
     return ratios, errors + LEAST_ERROR * np.abs(ratios), log_free - np.log(points.t)
 
 
@@ -78,9 +83,13 @@ def chances_after(march: March, points: Points) -> tuple[Array, Array]:
     return values, errors
 
 
+def _on_first_panel(march: March, points: Points) -> bool:
+    return bool(march.panels) and greatest(points.t) <= march.panels[0].end
+
+
 def _by_panel(march: March, points: Points) -> Iterator[tuple[int, Array | slice, Points]]:
     """The number of each panel that has some of the points, their places, and those points."""
-    if march.panels and points.t.max() <= march.panels[0].end:
+    if _on_first_panel(march, points):
         yield 0, slice(None), points
         return
     numbers = np.searchsorted([each.end for each in march.panels], points.t)
@@ -101,19 +110,18 @@ def _running_sums(terms: Array) -> Array:
 
 def _cells(panel: Panel, t: Array) -> tuple[Array, Array]:
     """The probe before each time, and the variable of that cell's power series."""
-    places = np.minimum(np.maximum(panel.survey.span.places(t), 0.0), 1.0)
-    angles = np.arcsin(np.sqrt(places)) * (2 * CELLS / np.pi)
-    cells = np.minimum(angles.astype(np.intp), CELLS - 1)
-    return cells, angles - cells - 0.5
+    places = np.minimum(np.abs(panel.survey.span.places(t)), 1.0)
+    angles = np.arcsin(np.sqrt(places)) * _CELLS_IN_A_RADIAN
+    whole = np.floor(angles)
+    return whole.astype(np.intp), angles - whole
 
 
 def _series(table: Array, rows: Values, cells: Array, offsets: Array) -> Array:
     """Series in a table of `cell_powers`, at a cost for each value that their length does not affect."""
     powers = table.take(rows * CELLS + cells, axis=0).T
-    values = powers[0].copy()
-    for power in powers[1:]:
-        values *= offsets
-        values += power
+    values = powers[0]
+    for number in range(1, CELL_POWERS):
+        values = values * offsets + powers[number]
     return values
 
 
@@ -124,7 +132,7 @@ def _ratios(setting: Setting, panel: Panel, points: Points) -> tuple[Array, Arra
     rows = sets * len(setting.signs) + barriers
     heights = setting.own_heights(t, barriers)
     return (
-        _series(panel.powers, rows if setting.reversion else barriers, cells, offsets),
+        _series(panel.powers(), rows if setting.reversion else barriers, cells, offsets),
         panel.errors.take(rows * (CELLS + 1) + cells),
         setting.log_free(t, heights, setting.drifts[sets]),
     )

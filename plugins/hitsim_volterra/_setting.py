@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import attrs
 import numpy as np
 
 from hitsim import Array, Barrier, Coordinate, Problem, Values
 from hitsim_barriers import table_times
 
-LOG_ROOT_PI = 0.5 * float(np.log(np.pi))
 FAR = 1e100
 """Stands for the height of a barrier out of the process's range. Its square is still a float."""
 REPELLED = 300.0
@@ -17,6 +18,13 @@ CLEAR = 6.0
 """A barrier at this score is out of the free motion's reach."""
 _LATER = 2.0 ** np.arange(0, 60, 1 / 32)
 """The multiples of the time at which `return_time` looks at the barriers."""
+
+
+class Pull(NamedTuple):
+    """The drifts and the reversion."""
+
+    drifts: Array
+    reversion: float
 
 
 @attrs.frozen(eq=False)
@@ -51,17 +59,9 @@ class Setting:
         if motion is None or motion.dim is not None or problem.spatial:
             return None
         coordinate, (lower, start, upper), sides = problem.coordinate, problem.levels(), problem.sides()
-        shared = (
-            lower,
-            start,
-            upper,
-            motion.reversion,
-            coordinate.low,
-            coordinate.high,
-            problem.process.x0,
-            *sides,
-        )
-        if any(getattr(each, "ndim", 0) for each in shared):
+        x0 = problem.process.x0
+        common = lower, start, upper, motion.reversion, coordinate.low, coordinate.high, x0, *sides
+        if not problem.shared and any(getattr(each, "ndim", 0) for each in common):
             return None
         found = []
         for barrier, side in list(zip(problem.boundary.barriers(), sides, strict=True))[:: coordinate.sign]:
@@ -73,7 +73,7 @@ class Setting:
         if not found:
             return None
         barriers, gaps, signs = zip(*found, strict=True)
-        x0, reversion = problem.process.x0, float(coordinate.reversion)
+        reversion = float(coordinate.reversion)
         offset = float(np.max(abs(x0) * coordinate.stretch(x0, x0)[1])) if x0 else 0.0
         drifts = np.array(motion.drift - reversion * start, ndmin=1)
         return cls(barriers, coordinate, start, float(min(gaps)), np.array(signs), offset, drifts, reversion)
@@ -82,6 +82,10 @@ class Setting:
     def typical_time(self) -> float:
         """Roughly when the first hits come."""
         return self.gap / max(1 / self.gap, float(np.abs(self.drifts).max()))
+
+    def pull(self, unit: float) -> Pull:
+        """In that unit of length, whose square is the unit of time."""
+        return Pull(self.drifts * unit, self.reversion * unit * unit)
 
     def heights(self, t: Array) -> Array:
         """The barriers at the flat times `t`, one a row. A barrier that raises there is NaN."""
@@ -123,12 +127,12 @@ class Setting:
     def log_free(self, t: Array, heights: Array, drifts: Values) -> Array:
         """The log density at `heights` and time `t`, with no barrier in the way."""
         reach, spread = self._transition(t)
-        return -0.5 * np.log(spread) - LOG_ROOT_PI - (heights - drifts * reach) ** 2 / spread
+        return -0.5 * np.log(np.pi * spread) - np.square(heights - drifts * reach) / spread
 
     def _transition(self, t: Array) -> tuple[Array, Array]:
         """The mean for a unit drift, and twice the variance."""
         if not self.reversion:
-            return t, 2 * t
+            return t, t + t
         lost = np.expm1(np.minimum(-self.reversion * t, REPELLED))
         reach = lost * (-1 / self.reversion)
         return reach, reach * (2 + lost)

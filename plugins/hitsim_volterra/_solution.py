@@ -12,6 +12,7 @@ from hitsim import Array
 from hitsim_volterra._control import PRECISE, STANDARD, Accuracy
 from hitsim_volterra._march import March
 from hitsim_volterra._reading import Points, chances_after, chances_by, density_parts
+from hitsim_volterra._rules import greatest
 from hitsim_volterra._setting import Setting
 
 T = TypeVar("T")
@@ -54,7 +55,7 @@ class Solution:
         if quantity == "sf":
             return self.read(lambda march: chances_after(march, points), np.inf, accuracy)
         if quantity == "cdf":
-            return self.read(lambda march: chances_by(march, points), points.t.max(), accuracy)
+            return self.read(lambda march: chances_by(march, points), greatest(points.t), accuracy)
         ratios, errors, logs = self._density(points, accuracy)
         factors = np.exp(logs)
         return ratios * factors, errors * factors
@@ -74,7 +75,7 @@ class Solution:
         return logs, errors
 
     def _density(self, points: Points, accuracy: Accuracy) -> tuple[Array, Array, Array]:
-        return self.read(lambda march: density_parts(march, points), points.t.max(), accuracy)
+        return self.read(lambda march: density_parts(march, points), greatest(points.t), accuracy)
 
     def _logs(self, quantity: str, points: Points, accuracy: Accuracy) -> tuple[Array, Array]:
         """A value that is lost in its error gives the log of that error, with an error of 1."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,18 +15,28 @@ class Span(NamedTuple):
 
     The origin is time 0 or a barrier's latest corner. Within `scale` of it, x goes as the square root
     of the time since, in which the density is smooth. Beyond, x goes as the log, which suits a barrier
-    that starts steeply and a tail that is long. The fields may be arrays, for many spans at once.
+    that starts steeply and a tail that is long.
     """
 
-    origin: Values
-    scale: Values
-    phase: Values
-    width: Values
+    origin: float
+    scale: float
+    phase: float
+    width: float
 
-    def times(self, x: Values) -> Values:
+    @property
+    def is_first(self) -> bool:
+        """Whether it starts at time 0. Such spans differ from `FIRST` in their scale alone."""
+        return not (self.origin or self.phase)
+
+    def time(self, x: float) -> float:
+        """`times` for one place."""
+        root = math.sinh(min(self.phase + self.width * x, _LARGEST_ANGLE))
+        return self.origin + self.scale * root * root
+
+    def times(self, x: Array) -> Array:
         return self.origin + self.scale * np.sinh(self.phase + self.width * x) ** 2
 
-    def rates(self, x: Values) -> Values:
+    def rates(self, x: Array) -> Array:
         """The derivative of `times`."""
         return self.scale * self.width * np.sinh(2 * self.phase + 2 * self.width * x)
 
@@ -40,14 +51,27 @@ class Span(NamedTuple):
 
     def places(self, t: Values) -> Values:
         """The inverse of `times`."""
-        return (np.arcsinh(np.sqrt((t - self.origin) / self.scale)) - self.phase) / self.width
+        angles = np.arcsinh(np.sqrt((t - self.origin if self.origin else t) / self.scale))
+        return (angles - self.phase if self.phase else angles) / self.width
 
     def until(self, t: float) -> Span:
         """This span, cut or stretched to end at `t`."""
-        return self.scaled(self.places(t))
+        if self.is_first:
+            return Span(0.0, t / _FIRST_END, 0.0, self.width)
+        return self.scaled(float(self.places(t)))
 
     def scaled(self, factor: float) -> Span:
+        """This span, cut or stretched to end at the place `factor`."""
+        if self.is_first:
+            return self.until(self.time(factor))
         return Span(self.origin, self.scale, self.phase, self.width * factor)
 
     def following(self, width: float) -> Span:
         return Span(self.origin, self.scale, self.phase + self.width, width)
+
+
+_LARGEST_ANGLE = 710.0
+"""`math.sinh` raises past this, where a time should be infinite."""
+FIRST = Span(0.0, 1.0, 0.0, 1.1)
+"""On a wider first span, the quadrature would miss the onset of the hits."""
+_FIRST_END = FIRST.time(1.0)

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hitsim import Array
-from hitsim_volterra._rules import PROBES, polynomials, probes
+from hitsim_volterra._rules import PROBES, greatest, polynomials, probes
 from hitsim_volterra._setting import Setting, by_set
 from hitsim_volterra._span import Span
+from hitsim_volterra._timing import check_times
 
 ROUNDING = 64 * float(np.finfo(float).eps)
 """The relative noise that a barrier's formula and its polynomial may have between them."""
@@ -35,15 +36,19 @@ class Survey(NamedTuple):
     Attributes:
         barriers: The Chebyshev coefficients of the barriers.
         misfit: How far each barrier is from its polynomial beyond rounding, over the root of the duration.
-        log_size: The log of a rough bound on the chance of a hit on the panel, for each set and barrier.
+        log_seen: `log_free`, or for a rough barrier the most that it may be.
     """
 
     span: Span
     times: Array
     barriers: Array
-    misfit: Array
+    misfit: list[float]
     log_free: Array
-    log_size: Array
+    log_seen: Array
+
+    def log_size(self) -> Array:
+        """The log of a rough bound on the chance of a hit on the panel, for each set and barrier."""
+        return self.log_seen.max(axis=-1) + math.log(self.times[-1]) / 2
 
 
 class Plan(NamedTuple):
@@ -65,9 +70,9 @@ def plan(setting: Setting, span: Span, end: float, decays: float) -> Plan:
     Args:
         decays: By how many factors e a narrow corridor may thin the survivors on the panel.
     """
-    times, places = _times(span, probes().places, end), probes().places[1:]
+    times, places = check_times(span, end, PROBES), probes().places[1:]
     heights = setting.heights(times)
-    if math.isnan(heights.sum()):
+    if math.isnan(greatest(heights)):
         return Plan(math.nan, math.inf)
     scores = setting.scores(times, heights, by_set(setting.drifts)).reshape(-1, PROBES)
     clipped = np.maximum(np.minimum(scores, FLAT_SCORE), -FLAT_SCORE)
@@ -81,17 +86,10 @@ def plan(setting: Setting, span: Span, end: float, decays: float) -> Plan:
     share = float(np.interp(1.0, effort, places))
     cell = _first_leap(np.abs(scores), steps > LEAP**2)
     if cell is None or places[cell] > 1.5 * share:
-        return Plan(share, effort[-1]) if share > ZOOM else Plan(max(2 * share, 1e-3), math.inf)
+        return Plan(share, effort.item(-1)) if share > ZOOM else Plan(max(2 * share, 1e-3), math.inf)
     if places[cell] < ZOOM:
         return Plan(places[cell + 2] * 1.5, math.inf)
     return Plan(min(share, places[cell - 2]), math.inf)
-
-
-def _times(span: Span, places: Array, end: float) -> Array:
-    """The times at places that start with 0, kept off time 0 and from rounding past the end."""
-    times = np.minimum(span.times(places), end)
-    times[0] = times[0] or 1e-40 * times[1]
-    return times
 
 
 def _first_leap(distances: Array, leaps: Array) -> int | None:
@@ -100,33 +98,35 @@ def _first_leap(distances: Array, leaps: Array) -> int | None:
     # A parabola dips below the least of three probes by at most a quarter of its rise to the greatest.
     rise = np.maximum(before, after) - here
     leaps[:, :-1] |= (here <= np.minimum(before, after)) & (rise > LEAP) & (here - rise / 2 < FLAT_SCORE)
-    return int(leaps.any(axis=0).argmax()) if leaps.any() else None
+    return int(leaps.any(axis=0).argmax()) if greatest(leaps) else None
 
 
 def survey(setting: Setting, span: Span, end: float, terms: int, marks: Array) -> Survey:
     """`marks` are further times at which the barriers are compared with their polynomials."""
     grid, drifts = probes(), by_set(setting.drifts)
-    checks, at_checks = _times(span, grid.checks, end), grid.check_polynomials
+    checks, at_checks = check_times(span, end), grid.check_polynomials
     if len(marks):
         checks = np.append(checks, marks)
         at_checks = np.hstack([at_checks[:terms], polynomials(span.places(marks), terms)])
-    checked = setting.heights(checks)
-    times, heights = checks[:PROBES], checked[:, :PROBES]
-    rises, duration = checked - heights[:, :1], times[-1] - times[0]
+    checked, times = setting.heights(checks), checks[:PROBES]
+    starts = checked[:, :1]
+    rises = checked - starts
+    reaches = np.abs(rises).max(axis=1, keepdims=True)
     barriers = rises[:, :PROBES] @ grid.transform[:, :terms]
-    sizes = np.abs(heights).max(axis=1)
-    needed = (np.abs(barriers) > NO_TERM * sizes[:, None]).nonzero()[1]
-    barriers = barriers[:, : needed.max(initial=0) + 1]
-    misfit = np.abs(barriers @ at_checks[: barriers.shape[1]] - rises).max(axis=1)
-    barriers[:, 0] += heights[:, 0]
-    # The rounding of a time moves a barrier too, by about its share of the rise.
-    scales = setting.offset + np.abs(heights[:, 0]) + np.abs(rises).max(axis=1) * (times[-1] / duration)
-    misfit = np.maximum(misfit - ROUNDING * scales, 0.0) / math.sqrt(duration)
+    needed = (np.abs(barriers) > NO_TERM * (np.abs(starts) + reaches)).nonzero()[1]
+    barriers = barriers[:, : max(needed.tolist(), default=0) + 1]
+    distances = np.abs(barriers.dot(at_checks[: barriers.shape[1]]) - rises).max(axis=1)
+    barriers[:, :1] += starts
 
-    log_free = setting.log_free(times, heights, drifts)
-    log_size = log_free.max(axis=-1)
-    if not misfit.max() < ROUGH:
+    duration, misfit = end - times.item(0), []
+    for row, distance in enumerate(distances.tolist()):
+        # The rounding of a time moves a barrier too, by about its share of the rise.
+        scale = setting.offset + abs(starts.item(row)) + reaches.item(row) * (end / duration)
+        misfit.append(max(distance - ROUNDING * scale, 0.0) / math.sqrt(duration))
+
+    log_free = seen = setting.log_free(times, checked[:, :PROBES], drifts)
+    if not sum(misfit) < ROUGH:
         scores = setting.scores(checks, checked, drifts)
         crossed = (scores.min(axis=-1) < 0) & (scores.max(axis=-1) > 0)
-        log_size = np.where(crossed, np.inf, setting.log_free(checks, checked, drifts).max(axis=-1))
-    return Survey(span, times, barriers, misfit, log_free, log_size + math.log(end) / 2)
+        seen = np.where(crossed, np.inf, setting.log_free(checks, checked, drifts).max(axis=-1))[..., None]
+    return Survey(span, times, barriers, misfit, log_free, seen)

@@ -6,7 +6,6 @@ import numpy as np
 
 from hitsim import Array
 from hitsim_volterra._march import March
-from hitsim_volterra._panel import at_probes
 from hitsim_volterra._rules import probes
 from hitsim_volterra._setting import CLEAR, by_set
 
@@ -45,10 +44,10 @@ def moments(march: March, barrier: int) -> Array:
     t = np.concatenate([each.survey.times for each in march.panels])
     weights = np.hstack([each.weights[:, barrier] * probes().integral_weights for each in march.panels])
     fine = weights * np.hstack([each.ratios[:, barrier] for each in march.panels])
-    coarse = weights * np.hstack([at_probes(each.solved.coarse)[:, barrier] for each in march.panels])
+    coarse = weights * np.hstack([each.coarse[:, barrier] for each in march.panels])
     # The bound for both barriers would swamp one that is seldom hit. Its own last density is a closer one.
     last = march.panels[-1]
-    heights = np.abs(last.free * last.ratios)[:, barrier, -10:].max(axis=1)
+    heights = last.heights[:, barrier, -10:].max(axis=1)
     leftovers = np.minimum(march.leftover, np.maximum(TAIL_REACH * heights, 1e-12 * fine.sum(axis=1)))
     sets = zip(fine, coarse, leftovers, strict=True)
     return np.transpose([_moments_of_one(t, *each) for each in sets])
