@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hitsim._contract.parameters import Array, Parametrised, Values, fields_of, quick_copy
+from hitsim._contract.parameters import Array, Parametrised, Values, fields_of, layout, quick_copy
 
 T = TypeVar("T")
 
@@ -17,8 +17,9 @@ def batch_shapes(obj: object, prefix: str = "") -> dict[str, tuple[int, ...]]:
     """The sample axes of every parameter that has some, by the parameter's name."""
     prefix = prefix or type(obj).__name__
     shapes: dict[str, tuple[int, ...]] = {}
-    for name, value, axes in fields_of(obj):
-        if isinstance(value, Parametrised):
+    kind: type = type(obj)
+    for name, axes in layout(kind):
+        if isinstance(value := getattr(obj, name), Parametrised):
             shapes |= batch_shapes(value, f"{prefix}.{name}")
         elif axes is not None and value.ndim > axes:
             shapes[f"{prefix}.{name}"] = value.shape[: value.ndim - axes]

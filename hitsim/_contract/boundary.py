@@ -10,7 +10,7 @@ import numpy as np
 
 from hitsim._contract.features import stands_for
 from hitsim._contract.parameters import Parametrised, Values
-from hitsim._contract.walkers import every
+from hitsim._contract.walkers import every, quietly
 
 LEAST_GAP = 1e-300
 
@@ -88,9 +88,9 @@ def loosest_slopes(barrier: Barrier) -> Callable[[Values, Values], Slopes]:
     )
 
 
+@quietly
 def first_slopes(barrier: Barrier, gap: float = 0.0) -> Slopes:
-    with np.errstate(all="ignore"):
-        return barrier.slopes(np.float64(0.0), np.float64(gap))
+    return barrier.slopes(np.float64(0.0), np.float64(gap))
 
 
 def is_constant(barrier: Barrier) -> bool:

@@ -27,10 +27,21 @@ def generic(formula: F) -> F:
 def gives(law: LawFormulas, formula: str) -> bool:
     """Whether the class of `law` has a formula of its own by that name."""
     kind: type = type(law)
-    return _overrides(kind, formula)
+    return formula in _formulas(kind)
+
+
+def formulas(law: LawFormulas) -> frozenset[str]:
+    """The names of all the formulas that `law` `gives`."""
+    kind: type = type(law)
+    return _formulas(kind)
 
 
 @functools.cache
+def _formulas(kind: type) -> frozenset[str]:
+    optional = (name for name, each in vars(LawFormulas).items() if hasattr(each, "is_generic"))
+    return frozenset(name for name in optional if _overrides(kind, name))
+
+
 def _overrides(kind: type, formula: str) -> bool:
     own = getattr(kind, formula)
     if hasattr(own, "is_generic") or not callable(own):

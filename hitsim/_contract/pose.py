@@ -16,7 +16,7 @@ from hitsim._contract.problem import MAX_STEPS, TOL, Problem
 from hitsim._contract.process import Process
 from hitsim._contract.region import Region
 from hitsim._contract.start import check_later_stages, check_start
-from hitsim._contract.walkers import some
+from hitsim._contract.walkers import quietly, some
 
 NO_HORIZON = np.float64(np.inf)
 
@@ -37,6 +37,7 @@ def whole_number(value: Any, name: str, least: int) -> int:
     return number
 
 
+@quietly
 def pose(
     process: Process,
     boundary: Boundary,
@@ -64,11 +65,10 @@ def pose(
             f"{type(process).__name__} is {kind}, so its boundary must be {remedy}, "
             f"which {type(boundary).__name__} is not"
         )
-    with np.errstate(all="ignore"):
-        for piece in problem._pieces():
-            check_start(piece._first)
-            if parts.schedules and not problem.spatial:
-                check_later_stages(piece)
+    for piece in problem._pieces() if shapes else (problem,):
+        check_start(piece._first)
+        if parts.schedules and not problem.spatial:
+            check_later_stages(piece)
     return problem
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from hitsim._contract import features, reversion
 from hitsim._contract.batches import batch_shapes, fingerprint, flat_take, flat_values
-from hitsim._contract.boundary import Boundary, is_constant, is_steep
+from hitsim._contract.boundary import Barrier, Boundary, is_constant, is_steep
 from hitsim._contract.caching import cached_property
 from hitsim._contract.coordinate import Coordinate
 from hitsim._contract.jumps import Jumps, split_jumps
@@ -19,9 +19,10 @@ from hitsim._contract.makeup import Makeup, makeup
 from hitsim._contract.parameters import Array, Values, frozen, is_vector, merged_times, schedules
 from hitsim._contract.process import Motion, Process
 from hitsim._contract.sides import Reflecting, Sided
-from hitsim._contract.walkers import every, some
+from hitsim._contract.walkers import every, quietly, some
 
 _START = np.float64(0.0)
+_NO_LEVEL: Values = np.float64(np.inf)
 TOL = 1e-9
 MAX_STEPS = 1_000_000
 PIECE = 2**18
@@ -67,7 +68,7 @@ class Problem:
             found.append(features.ABSORBING_ZERO)
         if self.spatial and self._ever_drifts():
             found.append(features.DRIFT_IN_SPACE)
-        for barrier in first.boundary.barriers():
+        for barrier in self._barriers:
             if isinstance(barrier, Reflecting):
                 found.append(features.REFLECTING)
             if isinstance(barrier, Sided) and first._breaches(barrier):
@@ -80,10 +81,10 @@ class Problem:
         return self._first.process.motion()
 
     @cached_property
+    @quietly
     def coordinate(self) -> Coordinate:
         """The canonical coordinate of a scalar process; its own, if it has no motion."""
-        with np.errstate(all="ignore"):
-            return Coordinate(self._first.process, self.motion)
+        return Coordinate(self._first.process, self.motion)
 
     @cached_property
     def spatial(self) -> bool:
@@ -112,7 +113,7 @@ class Problem:
         """For each of the barriers, +1 if it is the upper one and -1 if the lower, as fixed at time 0."""
         if self._sides is not None:
             return self._sides
-        barriers = self._first.boundary.barriers()
+        barriers = self._barriers
         if len(barriers) != 1:
             return (-1, 1) if barriers else ()
         if isinstance(barriers[0], Sided):
@@ -189,26 +190,31 @@ class Problem:
         return makeup(self.process, self.boundary)
 
     @cached_property
-    def _first_values(self) -> tuple[Values, ...]:
-        """Each barrier's position at time 0."""
-        return tuple(barrier.at(_START) for barrier in self._first.boundary.barriers())
+    def _barriers(self) -> tuple[Barrier, ...]:
+        """The barriers as they are at time 0."""
+        return self._first.boundary.barriers()
 
     @cached_property
+    def _first_values(self) -> tuple[Values, ...]:
+        """Each barrier's position at time 0."""
+        values = [barrier.at(_START) for barrier in self._barriers]
+        # A number is many times as quick to work with as an array with no axes.
+        return tuple([value[()] if type(value) is np.ndarray else value for value in values])
+
+    @cached_property
+    @quietly
     def _levels(self) -> tuple[Values, Values, Values]:
         coordinate, x0 = self.coordinate, self.process.x0
-        lower: Values = np.float64(-np.inf)
-        upper: Values = np.float64(np.inf)
-        with np.errstate(all="ignore"):
-            start = coordinate.inside(x0)
-            for value, side in zip(self._first_values, self.sides(), strict=True):
-                level = coordinate.level(value)
-                if some(on := value == x0):
-                    level = start if np.ndim(on) == 0 else np.where(on, start, level)
-                above = side == coordinate.sign
-                if isinstance(above, np.ndarray):
-                    lower, upper = np.where(above, lower, level), np.where(above, level, upper)
-                else:
-                    lower, upper = (lower, level) if above else (level, upper)
+        lower, start, upper = -_NO_LEVEL, coordinate.inside(x0), _NO_LEVEL
+        for value, side in zip(self._first_values, self.sides(), strict=True):
+            level = coordinate.level(value)
+            if some(on := value == x0):
+                level = start if np.ndim(on) == 0 else np.where(on, start, level)
+            above = side == coordinate.sign
+            if isinstance(above, np.ndarray):
+                lower, upper = np.where(above, lower, level), np.where(above, level, upper)
+            else:
+                lower, upper = (lower, level) if above else (level, upper)
         return lower, start, upper
 
     @cached_property
@@ -216,10 +222,9 @@ class Problem:
         """Whether a barrier starts with a slope that no walk from x0 can bound."""
         if self.constant:
             return False
-        barriers = self._first.boundary.barriers()
         return any(
-            some(is_steep(each, np.min(np.abs(each.at(_START) - self.process.x0), initial=np.inf)))
-            for each in barriers
+            some(is_steep(each, np.min(np.abs(value - self.process.x0), initial=np.inf)))
+            for each, value in zip(self._barriers, self._first_values, strict=True)
         )
 
     def _pieces(self) -> Iterator[Problem]:

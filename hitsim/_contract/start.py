@@ -34,7 +34,7 @@ def check_start(problem: Problem) -> None:
     if problem.spatial:
         _check_in_region(problem, cast(Region, problem.boundary))
         return
-    barriers, values = problem.boundary.barriers(), _first_values(problem)
+    barriers, values = problem._barriers, _first_values(problem)
     if len(values) == 2:
         _check_between(problem, barriers, values)
     elif isinstance(barriers[0], Reflecting):

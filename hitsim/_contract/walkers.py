@@ -41,6 +41,10 @@ def _cut(value: Any, index: Array) -> Any:
     return take(value, index) if isinstance(value, Parametrised) else value
 
 
+quietly = np.errstate(all="ignore")
+"""Decorates a function whose formulas may overflow. That costs half as much as a `with` block."""
+
+
 def every(mask: Values) -> bool:
     """`np.all`, without its microseconds of overhead, which the last steps of a block are made of."""
     return bool(np.count_nonzero(mask) == mask.size) if type(mask) is np.ndarray else bool(mask)

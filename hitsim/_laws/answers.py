@@ -29,7 +29,7 @@ _UNRESOLVED_TAIL = "its tail cannot be followed far enough, and the value may be
 _NO_KILLED_DENSITY = "no law that matches its problem gives the position of the walks"
 
 
-@attrs.frozen
+@attrs.define
 class Answers:
     """The methods of a law. `describe` names it in messages."""
 

@@ -70,7 +70,8 @@ class Backed(Distribution):
     @cached_property
     def end(self) -> Values:
         """The time by which every hit has come: one number, or one for each set."""
-        return np.asarray(self.source.law._end(), float).squeeze()[()]
+        end = self.source.law._end()
+        return np.float64(end) if isinstance(end, float) else np.asarray(end, float).squeeze()[()]
 
     def by_backup(
         self, sets: Array, ask: Callable[[Distribution, Array], Array], quote: bool = True

@@ -37,7 +37,7 @@ class Distribution(ABC):
 
     def __init__(self, shape: tuple[int, ...], *parts: Distribution) -> None:
         self.shape, self.size, self.parts = shape, math.prod(shape), parts
-        self.solved: bool = any(part.solved for part in parts)
+        self.solved: bool = bool(parts) and any(part.solved for part in parts)
 
     @abstractmethod
     def estimate(self, query: Query) -> Array:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import attrs
 import numpy as np
 
@@ -43,13 +45,13 @@ class Instant(Law):
 
 def hit_at_once(problem: Problem) -> Values:
     """For each set of a flat problem, the side that its start is on or past, or else 0."""
-    boundary, x0 = problem._first.boundary, problem.process.x0
-    if isinstance(boundary, Region):
-        count = max(problem.size, 1)
+    x0 = problem.process.x0
+    if problem.spatial:
+        boundary, count = cast(Region, problem._first.boundary), max(problem.size, 1)
         on_edge = boundary.gap(np.zeros(count), np.broadcast_to(x0, (count, x0.shape[-1]))) <= 0
         return on_edge[: problem.size].astype(int).reshape(problem.shape)
     found: Values = 0
-    for barrier, level, side in zip(boundary.barriers(), problem._first_values, problem.sides(), strict=True):
+    for barrier, level, side in zip(problem._barriers, problem._first_values, problem.sides(), strict=True):
         several = isinstance(side, np.ndarray)
         reached = side * level <= side * x0 if several else level <= x0 if side > 0 else level >= x0
         if some(reached) and not isinstance(barrier, Reflecting):

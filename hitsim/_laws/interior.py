@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from hitsim._contract.law import gives
 from hitsim._contract.parameters import Array
 from hitsim._laws.backed import Backed
 from hitsim._laws.conditional import ROWS, from_formula
@@ -55,7 +54,7 @@ class Interior:
     def _joint(self, query: Query) -> Array | None:
         """From `_hits`, or for logs from `_log_hits`."""
         name = "_log_hits" if query.log else "_hits"
-        if not gives(self.source.law, name):
+        if name not in self.source.given:
             return None
         if query.either_side and query.quantity != "survival" and not self.source.law.sums_sides:
             return self._sum_of_sides(self._joint, query)
@@ -99,7 +98,7 @@ class Interior:
         return None if (found := self._given(query)) is None else logarithm(found)
 
     def _tail_logs(self, query: Query) -> Array | None:
-        if self.source.many or not gives(self.source.law, "_log_laplace"):
+        if self.source.many or "_log_laplace" not in self.source.given:
             return None
         inverse = self.source.inverse
         found = self.source.attempt(

@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hitsim._contract.parameters import Array, Values, real_array
+from hitsim._contract.walkers import quietly
 from hitsim._laws.batch import common_shape, numbered
 from hitsim._laws.distribution import Distribution
 from hitsim._laws.estimates import RELATIVE, Query
 
-QUANTITIES = ("pdf", "cdf", "sf", "logpdf", "logcdf", "logsf")
+QUANTITIES = {"log" * log + name: (name, log) for log in (False, True) for name in ("pdf", "cdf", "sf")}
+"""The quantity that each method asks for, and whether it wants the log."""
 _NEAR_ONE = -1e-3
 """The log of a chance above which its complement holds more digits."""
 
@@ -59,31 +61,34 @@ def sides(side: Values) -> Values:
 
 def posed(distribution: Distribution, name: str, t: Values, side: Values) -> tuple[Layout, Query]:
     """The question that the method `name` asks."""
-    if name not in QUANTITIES:
+    if not isinstance(name, str) or name not in QUANTITIES:
         raise ValueError(f"only must be one of {', '.join(QUANTITIES)}, but got {name!r:.80}")
     t, side = real_array(t, "t"), sides(side)
     several = isinstance(side, np.ndarray)
-    layout = Layout.of(distribution, t=t.shape, side=side.shape if several else ())
-    quantity = name.removeprefix("log")
+    quantity, log = QUANTITIES[name]
     if quantity == "sf" and not several and side == 0:
         quantity = "survival"
-    side = layout.flat(side) if several else side
-    return layout, Query(quantity, layout.flat(t), side, layout.sets, name.startswith("log"))
+    if several or distribution.shape:
+        layout = Layout.of(distribution, t=t.shape, side=side.shape if several else ())
+        t, side = layout.flat(t), layout.flat(side) if several else side
+    else:
+        layout, t = Layout(t.shape, np.zeros(t.size, np.intp)), t.ravel()
+    return layout, Query(quantity, t, side, layout.sets, log)
 
 
+@quietly
 def estimated(distribution: Distribution, query: Query) -> tuple[Array, Array]:
     """The estimate that answers a query, and the places where it misses its bound."""
     # Formulas may overflow in branches that they do not use. A NaN that is used is refused.
-    with np.errstate(all="ignore"):
-        out = distribution.estimate(query)
-        bad = distribution.bounds.missed(query, out)
-        if query.log and query.quantity in ("cdf", "survival") and query.either_side:
-            _sharpen(distribution, query, out)
-        if len(bad) and query.quantity == "pdf" and not query.log:
-            # The absolute bound of a density is over the time for which hits have been possible.
-            part = query.take(bad)
-            part = part._replace(t=part.t - distribution.outline(part.sets)[0])
-            bad = bad[distribution.bounds.missed(part, out[:, bad])]
+    out = distribution.estimate(query)
+    bad = distribution.bounds.missed(query, out)
+    if query.log and query.quantity in ("cdf", "survival") and query.either_side:
+        _sharpen(distribution, query, out)
+    if len(bad) and query.quantity == "pdf" and not query.log:
+        # The absolute bound of a density is over the time for which hits have been possible.
+        part = query.take(bad)
+        part = part._replace(t=part.t - distribution.outline(part.sets)[0])
+        bad = bad[distribution.bounds.missed(part, out[:, bad])]
     return out, bad
 
 

@@ -13,13 +13,13 @@ from hitsim._contract import features
 from hitsim._contract.boundary import Boundary
 from hitsim._contract.caching import cached_property
 from hitsim._contract.errors import PluginError, UnsupportedError
-from hitsim._contract.law import gives
+from hitsim._contract.law import formulas
 from hitsim._contract.parameters import Array, Values, replaced
 from hitsim._contract.pose import pose
 from hitsim._contract.problem import Problem
 from hitsim._contract.process import Process
 from hitsim._contract.sides import Reflecting
-from hitsim._contract.walkers import some
+from hitsim._contract.walkers import quietly, some
 from hitsim._laws.batch import Batch, distinct_sets, rearranged, some_sets
 from hitsim._laws.distribution import Distribution
 from hitsim._laws.estimates import unknown
@@ -29,12 +29,13 @@ from hitsim._laws.law import Composite, Law
 from hitsim._laws.plain import Plain
 
 Kinds = tuple[type[Law], ...]
-_WHOLE_FORMULAS = ("_estimate", "_hits", "_log_hits")
+_WHOLE_FORMULAS = frozenset({"_estimate", "_hits", "_log_hits"})
 """The formulas of which any one is enough for a law."""
 _PROBES = 32
 """The sets that a third party's law for one set is offered, before a law for arrays may take them all."""
 
 
+@quietly
 def law(process: Process, boundary: Boundary) -> Law:
     """The law of the time at which `process` first hits `boundary`.
 
@@ -52,15 +53,10 @@ def law(process: Process, boundary: Boundary) -> Law:
             f"no exact law is known for {process!r}: the law of a jump is known only by its draws. "
             "Estimate it from hitsim.sample"
         )
-    with np.errstate(all="ignore"):
-        if problem.shared:
-            return _for_one(problem, kinds)
-        flat = (
-            problem
-            if len(problem.shape) == 1
-            else some_sets(problem, slice(0, problem.size), (problem.size,))
-        )
-        found = _for_many(flat, kinds)
+    if problem.shared:
+        return _for_one(problem, kinds)
+    flat = problem if len(problem.shape) == 1 else some_sets(problem, slice(0, problem.size), (problem.size,))
+    found = _for_many(flat, kinds)
     if found.shape != problem.shape:
         found = rearranged(found, np.arange(problem.size).reshape(problem.shape))
     return Composite(found, partial(law_of, process, boundary))
@@ -94,8 +90,9 @@ def _offered(kind: type[Law], problem: Problem, reasons: list[str]) -> Law | Non
         return None
     if not isinstance(found, Law):
         raise PluginError(f"{kind.__name__}.match must return a hitsim.Law or None, not {found!r:.80}")
-    complete = gives(found, "_pdf") if gives(found, "_cdf") else gives(found, "_log_laplace")
-    if not (complete or isinstance(found, Composite) or any(gives(found, each) for each in _WHOLE_FORMULAS)):
+    given = formulas(found)
+    complete = "_pdf" in given if "_cdf" in given else "_log_laplace" in given
+    if not (complete or given & _WHOLE_FORMULAS or isinstance(found, Composite)):
         raise PluginError(
             f"{type(found).__name__} must implement _log_laplace, or both _pdf and _cdf, or _hits"
         )
@@ -193,7 +190,7 @@ class _Origin:
             return False, True
         sides = self.problem.sides()
         if features.REFLECTING in self.problem.features:
-            pairs = zip(self.problem._first.boundary.barriers(), sides, strict=True)
+            pairs = zip(self.problem._barriers, sides, strict=True)
             sides = tuple(side for barrier, side in pairs if not isinstance(barrier, Reflecting))
         return (sides[0] < 0, sides[-1] > 0) if sides else (False, False)
 

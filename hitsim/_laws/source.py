@@ -8,8 +8,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hitsim._contract.errors import PluginError, UnsupportedError
-from hitsim._contract.law import LawFormulas, gives
+from hitsim._contract.law import LawFormulas, formulas
 from hitsim._contract.parameters import Array, Values
+from hitsim._contract.walkers import some
 from hitsim._laws.conditional import Inverse
 from hitsim._laws.estimates import RELATIVE, in_range, logarithm, rows
 
@@ -25,6 +26,7 @@ class Source:
 
     Attributes:
         many: Whether the law holds arrays of parameters.
+        given: The names of the formulas that it has of its own.
         conditional: Whether it has formulas for the time given a side.
         by_formulas: Whether those are `_pdf`, `_cdf` and `_sf`, of which one can be computed alone.
         sides: The sides that may be hit.
@@ -33,14 +35,12 @@ class Source:
 
     def __init__(self, law: LawFormulas, many: bool, barriers: tuple[Values, Values] | None) -> None:
         self.law, self.many, self.reason = law, many, ""
-        self.by_formulas = gives(law, "_cdf") and not gives(law, "_estimate")
-        inverted = gives(law, "_log_laplace") and not many
-        self.conditional = self.by_formulas or inverted or gives(law, "_estimate")
-        present = (True, True) if barriers is None or self.conditional else barriers
-        pairs = zip((-1, 1), present, strict=True)
-        self.sides = tuple(
-            side for side, here in pairs if (here is True or np.any(here)) and law._can_hit(side)
-        )
+        self.given = given = formulas(law)
+        self.by_formulas = "_cdf" in given and "_estimate" not in given
+        self.conditional = self.by_formulas or "_estimate" in given or ("_log_laplace" in given and not many)
+        below, above = (True, True) if barriers is None or self.conditional else barriers
+        self.sides: tuple[int, ...] = (-1,) if some(below) and law._can_hit(-1) else ()
+        self.sides += (1,) if some(above) and law._can_hit(1) else ()
         self._inverses: dict[int, Inverse] = {}
         self._last: dict[int, tuple[Array, Array]] = {}
 
@@ -76,7 +76,7 @@ class Source:
     def chances(self, sets: Array, log: bool) -> Array:
         """The chances of the lower barrier, no hit and the upper one, and their errors: (2, 3, sets)."""
         count = len(sets)
-        if log and gives(self.law, "_log_chance"):
+        if log and "_log_chance" in self.given:
             logs = self.attempt(lambda law: rows(count, *map(law._log_chance, (-1, 0, 1))), sets)
             if logs is not None:
                 return in_range(np.array([logs, np.zeros_like(logs)]), -np.inf, 0.0)

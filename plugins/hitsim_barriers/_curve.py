@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from hitsim import Array, Barrier, Slopes, Values, function, parameter
+from hitsim import Array, Barrier, Schedule, Slopes, Values, function, parameter
 from hitsim_barriers._cache import Cache
 from hitsim_barriers._probe import WIDEST, probe
 from hitsim_barriers._refinement import TINY
@@ -81,8 +81,13 @@ class Curve(Barrier):
     ) -> None:
         self.__attrs_init__(func, np.inf if max_slope is None else max_slope, bounds=bounds)
 
-    def __attrs_post_init__(self) -> None:
-        if self.max_slope.ndim and len(np.unique(np.isinf(self.max_slope))) > 1:
+    @max_slope.validator
+    def _check_max_slope(self, _: object, value: Values) -> None:
+        if isinstance(value, float):
+            return
+        by_stage = value.values if isinstance(value, Schedule) else value[..., None]
+        missing = np.isinf(by_stage).reshape(-1, by_stage.shape[-1])
+        if (missing != missing[:1]).any():
             raise ValueError("Curve's max_slope must be finite for all samples, or be left out for all")
 
     def __getattr__(self, name: str) -> Any:

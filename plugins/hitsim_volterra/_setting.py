@@ -105,7 +105,8 @@ class Setting:
         return self._heights(np.where(numbers, self.barriers[1].at(t), self.barriers[0].at(t)))
 
     def _heights(self, positions: Values) -> Array:
-        return np.maximum(np.minimum(self.coordinate.level(positions) - self.start, FAR), -FAR)
+        levels = self.coordinate.level(positions)
+        return np.maximum(np.minimum(levels - self.start if self.start else levels, FAR), -FAR)
 
     def overflows(self, t: float) -> bool:
         """Whether a barrier is near the end of floating point at `t`, as an exponential is in the end."""

@@ -95,9 +95,10 @@ def plan(setting: Setting, span: Span, end: float, decays: float) -> Plan:
 def _first_leap(distances: Array, leaps: Array) -> int | None:
     """The first cell in which the free density may rise and fall unseen by the probes."""
     before, here, after = distances[:, :-2], distances[:, 1:-1], distances[:, 2:]
-    # A parabola dips below the least of three probes by at most a quarter of its rise to the greatest.
     rise = np.maximum(before, after) - here
-    leaps[:, :-1] |= (here <= np.minimum(before, after)) & (rise > LEAP) & (here - rise / 2 < FLAT_SCORE)
+    if greatest(dips := (here <= np.minimum(before, after)) & (rise > LEAP)):
+        # A parabola dips below the least of three probes by at most a quarter of its rise to the greatest.
+        leaps[:, :-1] |= dips & (here - rise / 2 < FLAT_SCORE)
     return int(leaps.any(axis=0).argmax()) if greatest(leaps) else None
 
 
