@@ -60,41 +60,39 @@ def solve(
     setting: Setting,
     span: Span,
     barriers: Array,
-    live: list[bool],
+    signs: Array,
     history: tuple[Sources, ...],
     order: Order,
 ) -> Solved:
     """The ratios on a panel.
 
     Args:
-        barriers: The Chebyshev coefficients of the barriers.
-        live: For each barrier, whether to solve for it or to take its hits as none.
+        barriers, signs: The Chebyshev coefficients and the signs of the barriers that are solved for.
         history: The earlier hits at each resolution, or nothing.
     """
     # The first panel is solved in a unit of length in which its times are those of `FIRST`.
     unit, span = (math.sqrt(span.scale), FIRST) if span.is_first else (1.0, span)
-    pull, barriers = setting.pull(unit), barriers / unit
+    pull, shapes = setting.pull(unit), barriers / unit
     scheme, clock, terms = collocation(order), timetable(span, order), barriers.shape[1]
-    heights = barriers.dot(scheme.polynomials[:terms])
-    slopes = barriers.dot(scheme.derivatives[:terms]) / clock.rates
-    level = _stiffness(pull, heights, slopes, live, clock.lengths)
-    solved = slice(1, 2) if (mirrored := _mirrored(pull, barriers, live, history)) else slice(None)
-    signs = (setting.signs if all(live) else setting.signs * live)[solved]
-    here = targets(pull, clock.times, heights[solved], slopes[solved], signs)
+    heights = shapes.dot(scheme.polynomials[:terms])
+    slopes = shapes.dot(scheme.derivatives[:terms]) / clock.rates
+    level = _stiffness(pull, heights, slopes, clock.lengths)
+    mirrored = _mirrored(pull, shapes, history)
+    own = slice(1, 2) if mirrored else slice(None)
+    here = targets(pull, clock.times, heights[own], slopes[own], signs[own])
     known = here.direct * unit
     cancelled = np.abs(known).max(axis=-1)
     for part, earlier in zip(order.parts, history, strict=False):
         _subtract(known[..., part], pull, Targets(*(each[..., part] for each in here)), earlier)
 
-    past, identity = own_past(order, level), identity_blocks(order, len(signs))
-    pairs = _own_pairs(own_lags(span, order, level), barriers, heights, here, past)
-    found = np.zeros((2, len(known), len(live), order.fine))
+    past, (fine, coarse) = own_past(order, level), order.parts
+    pairs = _own_pairs(own_lags(span, order, level), shapes, heights, here, past)
+    found = np.zeros((2, len(known), len(shapes), order.fine))
     for row, kernel in enumerate(kernels(pull, here, pairs)):
         # The axes are (target, its barrier and the source's, term).
         kernel = kernel[:, 0] + kernel[:, 1] if mirrored else kernel.reshape(-1, *past.steps.shape)
         blocks = kernel.transpose(1, 0, 2) @ past.polynomials
-        blocks += identity
-        fine, coarse = order.parts
+        blocks += identity_blocks(order, *signs[own].tolist())
         found[0, row] = _linear_solution(blocks[fine], known[row, :, fine])
         found[1, row, :, : order.coarse] = _linear_solution(blocks[coarse], known[row, :, coarse])
     return Solved(found, cancelled)
@@ -108,9 +106,9 @@ def _own_pairs(when: Lags, barriers: Array, heights: Array, here: Targets, past:
     return Pairs(when, np.subtract(heights[..., None], rises, out=rises), moves)
 
 
-def _mirrored(pull: Pull, barriers: Array, live: list[bool], history: tuple[Sources, ...]) -> bool:
+def _mirrored(pull: Pull, barriers: Array, history: tuple[Sources, ...]) -> bool:
     """Whether the two barriers have the same ratios, as mirror images have for a Brownian bridge."""
-    if pull.reversion or sum(live) < 2 or any((barriers[0] + barriers[1]).tolist()):
+    if pull.reversion or len(barriers) < 2 or any((barriers[0] + barriers[1]).tolist()):
         return False
     return not history or all(map(_are_mirrored, history))
 
@@ -128,10 +126,9 @@ def _linear_solution(blocks: Array, known: Array) -> Array:
     return scipy.linalg.lapack.dgetrs(factors, pivots, known.T.ravel(), trans=1)[0].reshape(known.shape)
 
 
-def _stiffness(pull: Pull, heights: Array, slopes: Array, live: list[bool], lengths: Array) -> int:
+def _stiffness(pull: Pull, heights: Array, slopes: Array, lengths: Array) -> int:
     """The log of the square root of the panel's length over the shortest time in which the kernel changes."""
     speeds = pull.reversion * heights + slopes if pull.reversion else slopes
-    speeds = speeds if all(live) else speeds[live]
     least, most = pull.drifts.item(0), pull.drifts.item(-1)
     fastest = speeds - least if least == most else np.maximum(speeds - least, most - speeds)
     twice = fastest * fastest + 2 * abs(pull.reversion)

@@ -27,21 +27,20 @@ PEAK = np.pi**-0.5
 """The greatest density of a score."""
 RELAXED = 8.0
 """After this many times 1 / reversion, errors may have begun to grow."""
+_NO_DAMPING = np.zeros((1, 1, 0))
 
 
 class Targets(NamedTuple):
     """The points at which the equation is imposed. Arrays have the axes (set, barrier, time), or the last.
 
     Attributes:
-        gains: s t, or 0 for a barrier that is left out.
         damping: The slope less c.
-        direct: The first term of the ratio, which would be all of it if no path had met a barrier before.
+        direct: The first term of s g, which would be all of it if no path had met a barrier before.
     """
 
     times: Array
     heights: Array
     slopes: Array
-    gains: Array
     damping: Array
     direct: Array
 
@@ -52,7 +51,7 @@ class Bridge(NamedTuple):
     Attributes:
         sharpness, target_sharpness: The score of a unit height of the source, and of the target.
         paces: One over the lags.
-        weights: Those of the sources, times the greatest density of the bridge.
+        weights: As `Lags.weighted` gives them.
     """
 
     sharpness: Array
@@ -74,11 +73,15 @@ class Lags:
         self.targets, self.times, self.lags, self.weights = targets, times, lags, weights
         self._bridge: Bridge | None = None
 
+    def weighted(self, sharpness: Array) -> Array:
+        """The weights times t and the greatest value of q, for a bridge of that sharpness."""
+        return self.weights * (PEAK * self.targets) * sharpness
+
     def bridge(self) -> Bridge:
         if self._bridge is None:
             passed, paces = self.times / self.targets, 1 / self.lags
             sharpness = np.sqrt(0.5 * paces / passed)
-            self._bridge = Bridge(sharpness, passed * sharpness, paces, self.weights * PEAK * sharpness)
+            self._bridge = Bridge(sharpness, passed * sharpness, paces, self.weighted(sharpness))
         return self._bridge
 
 
@@ -97,30 +100,28 @@ class Pairs(NamedTuple):
 
 
 def targets(pull: Pull, t: Array, heights: Array, slopes: Array, signs: Array) -> Targets:
-    """The targets at these points of the barriers, whose `signs` are 0 for one that is left out.
+    """The targets at these points of the barriers.
 
     Where a reverting motion is pulled out through a barrier, F tends to a constant of the sign that makes
     errors grow. There c is shifted by that constant.
     """
-    reversion, gains = pull.reversion, signs[:, None] * t
-    if not reversion:
-        direct = gains * (heights / t - slopes)
-        return Targets(t, heights, slopes, gains, np.zeros((1, 1, len(t))), direct[None])
+    if not (reversion := pull.reversion):
+        return Targets(t, heights, slopes, _NO_DAMPING, (heights - t * slopes)[None])
     velocities = by_set(pull.drifts) - reversion * heights
-    damping = velocities * ((gains * velocities > 0) & (reversion * t > RELAXED))
+    damping = velocities * ((signs[:, None] * velocities > 0) & (reversion * t > RELAXED))
     flux = heights * reversion / np.sinh(reversion * t) - velocities * np.tanh(reversion / 2 * t) - slopes
-    return Targets(t, heights, slopes, gains, damping, gains * (flux + damping))
+    return Targets(t, heights, slopes, damping, t * (flux + damping))
 
 
 def kernels(pull: Pull, here: Targets, pairs: Pairs) -> Iterable[Array]:
-    """For each solved set, s t F q times the weights, on the axes of `moves`. Each overwrites the last."""
+    """For each solved set, t F q times the weights, on the axes of `moves`. Each overwrites the last."""
     if pull.reversion:
         return _reverting(pull, here, pairs)
-    bridge = pairs.when.bridge()
+    bridge, fluxes = pairs.when.bridge(), pairs.moves
     scores = here.heights[:, None, :, None] * bridge.target_sharpness - pairs.heights * bridge.sharpness
-    fluxes = np.multiply(pairs.moves, bridge.paces, out=pairs.moves)
+    fluxes *= bridge.paces
     fluxes -= here.slopes[:, None, :, None]
-    fluxes *= here.gains[:, None, :, None] * bridge.weights
+    fluxes *= bridge.weights
     return (_bell(scores, fluxes),)
 
 
@@ -134,17 +135,17 @@ def _reverting(pull: Pull, here: Targets, pairs: Pairs) -> Iterator[Array]:
     scores = here.heights[:, None, :, None] * (kept * settled * sharpness) - pairs.heights * sharpness
     score_for_drift = before * since * sharpness / (reversion * (2 - whole))
 
-    weights = (here.gains * PEAK)[..., None] * (when.weights * sharpness)
+    weights = when.weighted(sharpness)
     tangents = since / (2 - since) * np.sign(reversion)
     fluxes = np.multiply(pairs.moves, 2 * rate * kept / spread, out=pairs.moves)
     fluxes += (reversion * here.heights[..., None] * tangents - here.slopes[..., None])[:, None]
-    fluxes *= weights[:, None]
+    fluxes *= weights
     flux_for_drift = tangents * weights
 
     own_scores, own_fluxes, damped = np.empty_like(scores), np.empty_like(scores), here.damping.any()
     for drift, damping in zip(pull.drifts, here.damping, strict=True):
         np.add(scores, drift * score_for_drift, out=own_scores)
-        np.subtract(fluxes, (drift * flux_for_drift)[:, None], out=own_fluxes)
+        np.subtract(fluxes, drift * flux_for_drift, out=own_fluxes)
         if damped:
             own_fluxes += (damping[..., None] * weights)[:, None]
         yield _bell(own_scores, own_fluxes)
@@ -152,6 +153,6 @@ def _reverting(pull: Pull, here: Targets, pairs: Pairs) -> Iterator[Array]:
 
 def _bell(scores: Array, factors: Array) -> Array:
     """factors * exp(-scores**2), written over both."""
-    np.negative(np.square(scores, out=scores), out=scores)
-    factors *= np.exp(np.maximum(scores, LEAST_EXPONENT, out=scores), out=scores)
+    scores *= scores
+    factors *= np.exp(np.maximum(np.negative(scores, out=scores), LEAST_EXPONENT, out=scores), out=scores)
     return factors

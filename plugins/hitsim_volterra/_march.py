@@ -137,15 +137,22 @@ class March:
         return ~((seen.log_size() - np.log(self._peak)).max(axis=0) < math.log(self.accuracy.floor) - MARGIN)
 
     def _solve(self, seen: Survey, live: list[bool], order: Order) -> Solved:
-        if not all(live):
-            seen.barriers[np.logical_not(live), 1:] = 0.0
-            if not any(live):
-                rows = len(self.setting.drifts) if self.setting.reversion else 1
-                return Solved(np.zeros((2, rows, len(live), order.fine)), np.zeros((rows, len(live))))
-        history = self._history.before(seen.span, order)
+        """The ratios, which are taken as 0 for a barrier that is not `live`."""
+        if all(live):
+            return self._solve_for(seen.span, seen.barriers, self.setting.signs, order)
+        seen.barriers[np.logical_not(live), 1:] = 0.0
+        rows = len(self.setting.drifts) if self.setting.reversion else 1
+        out = Solved(np.zeros((2, rows, len(live), order.fine)), np.zeros((rows, len(live))))
+        if any(live):
+            found = self._solve_for(seen.span, seen.barriers[live], self.setting.signs[live], order)
+            out.terms[:, :, live], out.cancelled[:, live] = found
+        return out
+
+    def _solve_for(self, span: Span, barriers: Array, signs: Array, order: Order) -> Solved:
+        history = self._history.before(span, order)
         if history and order == self.accuracy.orders[-1]:
-            self._work += len(live) ** 2 * order.fine * sum(len(each.times) for each in history)
-        return solve(self.setting, seen.span, seen.barriers, live, history, order)
+            self._work += len(self.setting.signs) ** 2 * order.fine * sum(len(each.times) for each in history)
+        return solve(self.setting, span, barriers, signs, history, order)
 
     def _take_stock(self, new: Panel, attempt: Attempt) -> None:
         """Prepare for the panel after `new`, or find that the hits are over."""

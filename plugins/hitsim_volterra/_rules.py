@@ -160,9 +160,9 @@ def own_past(order: Order, level: int) -> OwnPast:
 
 
 @cache
-def identity_blocks(order: Order, barriers: int) -> Array:
-    """The unknowns' own values, on the axes (place, its barrier and the unknown's, term)."""
-    return collocation(order).polynomials.T[:, None] * np.eye(barriers).reshape(-1, 1)
+def identity_blocks(order: Order, *signs: int) -> Array:
+    """The unknowns' own values, signed, on the axes (place, its barrier and the unknown's, term)."""
+    return collocation(order).polynomials.T[:, None] * np.diag(signs).reshape(-1, 1)
 
 
 @cache
