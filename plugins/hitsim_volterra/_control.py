@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from hitsim_volterra._rules import Order
-from hitsim_volterra._span import FIRST, Span
+from hitsim_volterra._span import Clock, Opening, Span
 
 
 class Accuracy(NamedTuple):
@@ -14,15 +14,24 @@ class Accuracy(NamedTuple):
 
     Attributes:
         orders: From the smallest. All but the last are for short panels between corners.
+        opening: The order of the first attempt on an `Opening`.
     """
 
     orders: tuple[Order, Order, Order]
+    opening: Order
     relative: float
     floor: float
 
 
-STANDARD = Accuracy((Order(12, 9, 12, 4), Order(22, 18, 24, 7), Order(40, 34, 44, 10)), 8e-7, 7e-10)
-PRECISE = Accuracy((Order(18, 15, 20, 7), Order(30, 26, 40, 10), Order(52, 46, 72, 16)), 1e-7, 1e-13)
+STANDARD = Accuracy(
+    (Order(12, 9, 12, 4), Order(22, 18, 24, 7), Order(40, 34, 44, 10)),
+    Order(36, 32, 42, 10, lean=0.3),
+    8e-7,
+    7e-10,
+)
+PRECISE = Accuracy(
+    (Order(18, 15, 20, 7), Order(30, 26, 40, 10), Order(52, 46, 72, 16)), Order(52, 46, 72, 16), 1e-7, 1e-13
+)
 
 WIDEST = 2.0
 """The largest width of a span: a factor of 55 in time, so that a barrier is looked at every 1% of it."""
@@ -72,35 +81,45 @@ class Control:
         concessions: How often an error has been put up with.
     """
 
-    def __init__(self, accuracy: Accuracy, scale: float) -> None:
-        self.span, self.effort = Span(0.0, scale, 0.0, FIRST.width), math.inf
+    def __init__(self, accuracy: Accuracy, end: float) -> None:
+        self.span: Clock = Opening(end)
+        self.effort = math.inf
         self.misfit, self._missed_by = MISFIT * accuracy.relative, math.inf
-        self._orders, self._rank = accuracy.orders, 0
+        self._orders, self._opening, self._rank = accuracy.orders, accuracy.opening, 0
         self._slack, self._steep = Excess(1.0, 1.0), False
         self.concessions = 0
         self._failures: list[float] = []
 
     def order(self, at_corner: bool) -> Order:
         """The order for a span that a corner ends, or does not. Only one between corners may be lower."""
+        if isinstance(self.span, Opening):
+            return self._opening
         if not (at_corner and self.span.origin):
             return self._orders[-1]
         return self._orders[max(self._rank, sum(bool(self.effort > each) for each in EFFORTS))]
 
-    def shorten(self, span: Span, factor: float) -> None:
+    def shorten(self, span: Clock, factor: float) -> None:
         self.span = span.scaled(factor)
 
     def raise_order(self, order: Order) -> bool:
         """Go on to the next order, and say whether there is one."""
-        if lower := order != self._orders[-1]:
-            self._rank = self._orders.index(order) + 1
-        return lower
-
-    def try_steep_start(self, span: Span) -> bool:
-        """Take the barrier for one that starts steeply, and say whether that was worth a try."""
-        if self._steep or not span.is_first:
+        if order == self._orders[-1]:
             return False
-        self._steep = True
-        self.shorten(span, STEEP_START)
+        if isinstance(self.span, Opening):
+            self._opening = self._orders[-1]
+        else:
+            self._rank = self._orders.index(order) + 1
+        return True
+
+    def try_steep_start(self, span: Clock) -> bool:
+        """Take the barrier for one that starts steeply, and say whether that was worth a try."""
+        if self._steep or span.start:
+            return False
+        if isinstance(span, Opening):
+            self.span = span.rooted()
+        else:
+            self._steep = True
+            self.shorten(span, STEEP_START)
         return True
 
     def is_noise(self, misfit: float) -> bool:
@@ -110,7 +129,7 @@ class Control:
         self._missed_by = misfit
         return noise
 
-    def accepts(self, span: Span, order: Order, excess: Excess) -> bool:
+    def accepts(self, span: Clock, order: Order, excess: Excess) -> bool:
         """Judge a panel by its errors. If it fails, propose a better one.
 
         An error that two shortenings have not mended is inherited or is rounding. It is put up with, and
@@ -127,18 +146,19 @@ class Control:
             self.shorten(span, max(factor, 0.5))
         return False
 
-    def go_on(self, span: Span, end: float, at_corner: bool, excess: Excess) -> None:
+    def go_on(self, span: Clock, end: float, at_corner: bool, excess: Excess) -> None:
         """Propose the panel after one that was accepted."""
         growth = min(CAUTION * max(excess.over(self._slack), 1e-9) ** (-1 / RISE), MOST_GROWTH)
         if at_corner:
-            start = span.time(0.0)
-            length = max((end - start) * growth, self.span.time(1.0) - start)
+            start = span.start
+            length = max((end - start) * growth, self.span.end - start)
             self.span = Span(end, length, 0.0, math.asinh(1.0))
             self._rank -= self._rank > 0 and growth >= 2
         elif self._steep:
             self.span = AFTER_STEEP_START._replace(scale=end * AFTER_STEEP_START.scale)
         else:
-            self.span = span.following(min(span.width * growth, WIDEST))
+            last = span.rooted() if isinstance(span, Opening) else span
+            self.span = last.following(min(last.width * growth, WIDEST))
         self._slack = Excess(*map(min, self._slack, excess.slack()))
         self.effort = self._missed_by = math.inf
         self._failures, self._steep = [], False

@@ -12,8 +12,8 @@ from hitsim import Array
 from hitsim_volterra._kernel import Lags, Pairs, Targets, kernels, targets
 from hitsim_volterra._rules import Order, OwnPast, Rule, collocation, greatest, identity_blocks, own_past
 from hitsim_volterra._setting import Pull, Setting
-from hitsim_volterra._span import FIRST, Span
-from hitsim_volterra._timing import own_lags, timetable
+from hitsim_volterra._span import Clock, Opening
+from hitsim_volterra._timing import UNIT, own_lags, timetable
 
 CROSSING = 30.0
 """The kernel from one barrier to the other rises from nothing within the squared gap over this."""
@@ -49,7 +49,7 @@ class Solved(NamedTuple):
     cancelled: Array
 
 
-def sources(span: Span, rule: Rule, barriers: Array, ratios: Array) -> Sources:
+def sources(span: Clock, rule: Rule, barriers: Array, ratios: Array) -> Sources:
     """A solved panel as later ones see it, from the Chebyshev coefficients of its barriers and ratios."""
     times = span.times(rule.places)
     weights = rule.weights * span.rates(rule.places) / times
@@ -58,7 +58,7 @@ def sources(span: Span, rule: Rule, barriers: Array, ratios: Array) -> Sources:
 
 def solve(
     setting: Setting,
-    span: Span,
+    span: Clock,
     barriers: Array,
     signs: Array,
     history: tuple[Sources, ...],
@@ -70,8 +70,8 @@ def solve(
         barriers, signs: The Chebyshev coefficients and the signs of the barriers that are solved for.
         history: The earlier hits at each resolution, or nothing.
     """
-    # The first panel is solved in a unit of length in which its times are those of `FIRST`.
-    unit, span = (math.sqrt(span.scale), FIRST) if span.is_first else (1.0, span)
+    # An opening is solved in the unit of length that makes it end at time 1.
+    unit, span = (math.sqrt(span.end), UNIT) if type(span) is Opening else (1.0, span)
     pull, shapes = setting.pull(unit), barriers / unit
     scheme, clock, terms = collocation(order), timetable(span, order), barriers.shape[1]
     heights = shapes.dot(scheme.polynomials[:terms])

@@ -7,7 +7,7 @@ import math
 from hitsim_volterra._equation import Sources, sources
 from hitsim_volterra._panel import Panel
 from hitsim_volterra._rules import Order, crowded, gauss
-from hitsim_volterra._span import Span
+from hitsim_volterra._span import Clock
 
 DISTANT = 0.3
 """From this many of its lengths away, a panel needs no more than Gauss's rule."""
@@ -25,11 +25,11 @@ class History:
     def add(self, panel: Panel, order: Order) -> None:
         self._recent.append((panel, order))
 
-    def before(self, span: Span, order: Order) -> tuple[Sources, ...]:
+    def before(self, span: Clock, order: Order) -> tuple[Sources, ...]:
         """The fine and the coarse nodes for a panel on `span`, or nothing if it is the first."""
         if not (self._recent or self._distant):
             return ()
-        start, first = span.time(0.0), span.time(gauss(order.fine)[0][0])
+        start, first = span.start, span.times(gauss(order.fine)[0][0])
         near, recent = [], []
         for panel, own in self._recent:
             if panel.survey.span.places(start) > 1 + DISTANT:

@@ -15,12 +15,16 @@ from hitsim_volterra._history import History
 from hitsim_volterra._panel import Panel, panel
 from hitsim_volterra._rules import Order, greatest
 from hitsim_volterra._setting import Setting
-from hitsim_volterra._span import Span
+from hitsim_volterra._span import Clock, Opening
 from hitsim_volterra._survey import Survey, plan, survey
 
 FIRST_DECAYS, LATER_DECAYS = 14.0, 42.0
 """By how many factors e a corridor may thin the survivors on a panel: until a tenth have hit, and after.
 Later the bound on the error is mostly an absolute one, which is easier to meet."""
+OPENING_DECAYS = 11.0
+"""The same for an `Opening`, which has fewer terms."""
+MOST_SQUARED_GAPS, MOST_RELAXATIONS = 3.2, 8.0
+"""The longest opening, in squared gaps and in times 1 / reversion. A longer one would miss the onset."""
 NEGLIGIBLE = 1e-100
 """No chance below this is solved for at any cost."""
 MARGIN = 10.0
@@ -69,7 +73,10 @@ class March:
         self._peak = zeros[:, None] + NEGLIGIBLE
         self._newest: Attempt | None = None
         self._history, self._corners = History(), Corners(setting)
-        self._last_possible = min(2 * setting.gap * setting.gap, 10 / max(abs(setting.reversion), 1e-300))
+        relaxation = 1 / max(abs(setting.reversion), 1e-300)
+        self._last_possible = min(
+            MOST_SQUARED_GAPS * setting.gap * setting.gap, MOST_RELAXATIONS * relaxation
+        )
         self._control = Control(accuracy, self._last_possible)
         self._attempts, self._work = 0, 0.0
 
@@ -86,7 +93,7 @@ class March:
         """Plan the proposed panel, or attempt it, or both."""
         self._attempts += 1
         span = self._control.span
-        end = span.time(1.0)
+        end = span.end
         corner = self._corners.next(self.end, end)
         if at_corner := corner <= end:
             span, end = span.until(corner), corner
@@ -98,9 +105,12 @@ class March:
         elif self._control.effort < math.inf or self._plan(span, end):
             self._attempt(span, end, at_corner)
 
-    def _plan(self, span: Span, end: float) -> bool:
+    def _plan(self, span: Clock, end: float) -> bool:
         """Cut the proposal down to what a panel can hold, and say whether it is whole."""
-        decays = FIRST_DECAYS if greatest(self.survival) > 0.9 else LATER_DECAYS
+        if isinstance(span, Opening):
+            decays = OPENING_DECAYS
+        else:
+            decays = FIRST_DECAYS if greatest(self.survival) > 0.9 else LATER_DECAYS
         share, self._control.effort = plan(self.setting, span, end, decays)
         if math.isnan(share):
             self._control.shorten(span, 1.0 if self._corners.search(range(len(self.setting.signs))) else 0.5)
@@ -108,7 +118,7 @@ class March:
             self._control.shorten(span, share)
         return share >= 1
 
-    def _attempt(self, span: Span, end: float, at_corner: bool) -> None:
+    def _attempt(self, span: Clock, end: float, at_corner: bool) -> None:
         """Add the panel on `span`, or else have another proposed."""
         control = self._control
         order = control.order(at_corner)
@@ -148,7 +158,7 @@ class March:
             out.terms[:, :, live], out.cancelled[:, live] = found
         return out
 
-    def _solve_for(self, span: Span, barriers: Array, signs: Array, order: Order) -> Solved:
+    def _solve_for(self, span: Clock, barriers: Array, signs: Array, order: Order) -> Solved:
         history = self._history.before(span, order)
         if history and order == self.accuracy.orders[-1]:
             self._work += len(self.setting.signs) ** 2 * order.fine * sum(len(each.times) for each in history)

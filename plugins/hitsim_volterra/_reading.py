@@ -110,7 +110,7 @@ def _running_sums(terms: Array) -> Array:
 
 def _cells(panel: Panel, t: Array) -> tuple[Array, Array]:
     """The probe before each time, and the variable of that cell's power series."""
-    places = np.minimum(np.abs(panel.survey.span.places(t)), 1.0)
+    places = np.minimum(panel.survey.span.places(t), 1.0)
     angles = np.arcsin(np.sqrt(places)) * _CELLS_IN_A_RADIAN
     whole = np.floor(angles)
     return whole.astype(np.intp), angles - whole

@@ -19,10 +19,6 @@ _QUARTER_TURNS = np.arange(PROBES + 1) * np.pi / (4 * CELLS)
 CELL_ERRORS = 1e-14 + 2 * _QUARTER_TURNS**CELL_POWERS / factorial(CELL_POWERS)
 """How far a power series of that length is from each Chebyshev polynomial, in the cell between two probes."""
 MAX_TERMS = 56
-LEAN = 0.15
-"""Moves nodes towards the start of a panel, where the first hits set in abruptly."""
-CHECKS = 416
-"""Further evenly spaced points at which a barrier is compared with its polynomial."""
 TAIL_SHARE = 0.1
 """The last part of a panel, in which the nodes that later panels see crowd towards the end."""
 
@@ -34,12 +30,14 @@ class Order(NamedTuple):
         fine, coarse: The Chebyshev terms of the unknown in each.
         nodes: The quadrature nodes on a panel, for a kernel that is not stiff.
         per_level: Further nodes for each factor e by which the nodes must crowd towards an end.
+        lean: Moves nodes towards the start of a panel, where the first hits set in abruptly.
     """
 
     fine: int
     coarse: int
     nodes: int
     per_level: int
+    lean: float = 0.15
 
     @property
     def parts(self) -> tuple[slice, slice]:
@@ -90,7 +88,6 @@ class Probes(NamedTuple):
         transform: The inverse of that.
         integral: Takes values to the Chebyshev coefficients of their integral from 0.
         integral_weights: Takes values to their integral from 0 to 1.
-        checks: These points, and then the evenly spaced ones.
     """
 
     places: Array
@@ -98,8 +95,6 @@ class Probes(NamedTuple):
     transform: Array
     integral: Array
     integral_weights: Array
-    checks: Array
-    check_polynomials: Array
 
 
 def greatest(values: Array) -> float:
@@ -121,12 +116,10 @@ def gauss(count: int) -> tuple[Array, Array]:
 @cache
 def probes() -> Probes:
     places = np.sin(np.linspace(0, np.pi / 2, PROBES)) ** 2
-    checks = np.append(places, (np.arange(CHECKS) + 0.5) / CHECKS)
     values = polynomials(places, PROBES + 1)
     transform = np.linalg.inv(values[:-1])
     integral = chebyshev.chebint(transform, lbnd=-1, scl=0.5, axis=1)
-    at_checks = polynomials(checks, MAX_TERMS)
-    return Probes(places, values, transform, integral, integral.sum(axis=1), checks, at_checks)
+    return Probes(places, values, transform, integral, integral.sum(axis=1))
 
 
 @cache
@@ -145,7 +138,8 @@ def own_past(order: Order, level: int) -> OwnPast:
     """
     here = collocation(order).places[:, None]
     nodes, weights = gauss(order.nodes + order.per_level * level)
-    nodes, weights = nodes + LEAN * nodes * (1 - nodes**2), weights * (1 + LEAN * (1 - 3 * nodes**2))
+    weights = weights * (1 + order.lean * (1 - 3 * nodes**2))
+    nodes = nodes + order.lean * nodes * (1 - nodes**2)
     crowding = np.repeat([0.6, 0.2], [order.fine, order.coarse])[:, None] + level
     roots = np.sinh(crowding * nodes) / np.sinh(crowding)
     weights = 2 * here * roots * weights * crowding * np.cosh(crowding * nodes) / np.sinh(crowding)

@@ -1,4 +1,4 @@
-"""The clock of a panel."""
+"""The clock of a panel: the time at each place x, from 0 to 1."""
 
 from __future__ import annotations
 
@@ -9,9 +9,16 @@ import numpy as np
 
 from hitsim import Array, Values
 
+LEAD = 0.22
+"""The place before which the time of an `Opening` goes as x, and after which as its square."""
+ROOT_WIDTH = 1.1
+"""On a wider span from time 0, the quadrature would miss the onset of the hits."""
+_LARGEST_ANGLE = 710.0
+"""`math.sinh` raises past this, where a time should be infinite."""
+
 
 class Span(NamedTuple):
-    """The times origin + scale * sinh(phase + width * x)**2, for x from 0 to 1.
+    """The times origin + scale * sinh(phase + width * x)**2.
 
     The origin is time 0 or a barrier's latest corner. Within `scale` of it, x goes as the square root
     of the time since, in which the density is smooth. Beyond, x goes as the log, which suits a barrier
@@ -24,16 +31,18 @@ class Span(NamedTuple):
     width: float
 
     @property
-    def is_first(self) -> bool:
-        """Whether it starts at time 0. Such spans differ from `FIRST` in their scale alone."""
-        return not (self.origin or self.phase)
+    def start(self) -> float:
+        return self._time(self.phase)
 
-    def time(self, x: float) -> float:
-        """`times` for one place."""
-        root = math.sinh(min(self.phase + self.width * x, _LARGEST_ANGLE))
+    @property
+    def end(self) -> float:
+        return self._time(self.phase + self.width)
+
+    def _time(self, angle: float) -> float:
+        root = math.sinh(min(angle, _LARGEST_ANGLE))
         return self.origin + self.scale * root * root
 
-    def times(self, x: Array) -> Array:
+    def times(self, x: Values) -> Values:
         return self.origin + self.scale * np.sinh(self.phase + self.width * x) ** 2
 
     def rates(self, x: Array) -> Array:
@@ -50,28 +59,58 @@ class Span(NamedTuple):
         return self.scale * np.sinh(self.width * step) * np.sinh(2 * self.phase + 2 * self.width * x)
 
     def places(self, t: Values) -> Values:
-        """The inverse of `times`."""
-        angles = np.arcsinh(np.sqrt((t - self.origin if self.origin else t) / self.scale))
-        return (angles - self.phase if self.phase else angles) / self.width
+        """The inverse of `times`, kept from rounding below 0."""
+        return np.abs(np.arcsinh(np.sqrt((t - self.origin) / self.scale)) - self.phase) / self.width
 
     def until(self, t: float) -> Span:
         """This span, cut or stretched to end at `t`."""
-        if self.is_first:
-            return Span(0.0, t / _FIRST_END, 0.0, self.width)
         return self.scaled(float(self.places(t)))
 
     def scaled(self, factor: float) -> Span:
         """This span, cut or stretched to end at the place `factor`."""
-        if self.is_first:
-            return self.until(self.time(factor))
         return Span(self.origin, self.scale, self.phase, self.width * factor)
 
     def following(self, width: float) -> Span:
         return Span(self.origin, self.scale, self.phase + self.width, width)
 
 
-_LARGEST_ANGLE = 710.0
-"""`math.sinh` raises past this, where a time should be infinite."""
-FIRST = Span(0.0, 1.0, 0.0, 1.1)
-"""On a wider first span, the quadrature would miss the onset of the hits."""
-_FIRST_END = FIRST.time(1.0)
+class Opening(NamedTuple):
+    """The times from 0 to `end`, in proportion to x (x + LEAD). It has the methods of a `Span`.
+
+    Against a barrier that is smooth at time 0, it needs fewer terms than a `Span` does.
+    """
+
+    end: float
+
+    @property
+    def start(self) -> float:
+        return 0.0
+
+    def times(self, x: Values) -> Values:
+        return self.end / (1 + LEAD) * x * (x + LEAD)
+
+    def rates(self, x: Array) -> Array:
+        return self.end / (1 + LEAD) * (2 * x + LEAD)
+
+    def rates_at(self, t: Array) -> Array:
+        return self.rates(self.places(t))
+
+    def lags(self, x: Array, step: Array) -> Array:
+        return self.rates(x) * step
+
+    def places(self, t: Values) -> Values:
+        product = t * ((1 + LEAD) / self.end)
+        return product / (np.sqrt(product + LEAD * LEAD / 4) + LEAD / 2)
+
+    def until(self, t: float) -> Opening:
+        return Opening(t)
+
+    def scaled(self, factor: float) -> Opening:
+        return Opening(self.times(factor))
+
+    def rooted(self) -> Span:
+        """The `Span` of the same times."""
+        return Span(0.0, self.end / math.sinh(ROOT_WIDTH) ** 2, 0.0, ROOT_WIDTH)
+
+
+Clock = Span | Opening

@@ -10,8 +10,8 @@ import numpy as np
 from hitsim import Array
 from hitsim_volterra._rules import PROBES, greatest, polynomials, probes
 from hitsim_volterra._setting import Setting, by_set
-from hitsim_volterra._span import Span
-from hitsim_volterra._timing import check_times
+from hitsim_volterra._span import Clock
+from hitsim_volterra._timing import check_times, checks
 
 ROUNDING = 64 * float(np.finfo(float).eps)
 """The relative noise that a barrier's formula and its polynomial may have between them."""
@@ -27,6 +27,12 @@ LEAP = 1.5
 """The most that a score may change from one probe to the next."""
 ZOOM = 0.25
 """If less than this share of a span fits in a panel, that part has too few probes to go by."""
+EARLY, FAR_MOVE = 1e-3, 0.5
+"""No barrier may move by this share of the gap within that share of the first panel."""
+MOVE_IN_VIEW = 100.0
+"""If one does, the panel is cut to this many times the time of the move."""
+LONG, EARLIEST, EARLY_SPACING = 30.0, 1e-4, 0.01
+"""On a first panel longer than that, such a move is looked for from this time on, at every such share."""
 _CELL_COUNTS = np.arange(1, PROBES) / SCORE_RANGE**2
 
 
@@ -39,7 +45,7 @@ class Survey(NamedTuple):
         log_seen: `log_free`, or for a rough barrier the most that it may be.
     """
 
-    span: Span
+    span: Clock
     times: Array
     barriers: Array
     misfit: list[float]
@@ -64,7 +70,7 @@ class Plan(NamedTuple):
     effort: float
 
 
-def plan(setting: Setting, span: Span, end: float, decays: float) -> Plan:
+def plan(setting: Setting, span: Clock, end: float, decays: float) -> Plan:
     """Spare the march most failed attempts, and keep it from stepping over a narrow peak.
 
     Args:
@@ -74,6 +80,8 @@ def plan(setting: Setting, span: Span, end: float, decays: float) -> Plan:
     heights = setting.heights(times)
     if math.isnan(greatest(heights)):
         return Plan(math.nan, math.inf)
+    if not span.start and (moved := _early_move(setting, times, heights)) is not None:
+        return Plan(span.places(MOVE_IN_VIEW * moved), math.inf)
     scores = setting.scores(times, heights, by_set(setting.drifts)).reshape(-1, PROBES)
     clipped = np.maximum(np.minimum(scores, FLAT_SCORE), -FLAT_SCORE)
     steps = np.square(clipped[:, 1:] - clipped[:, :-1])
@@ -92,6 +100,24 @@ def plan(setting: Setting, span: Span, end: float, decays: float) -> Plan:
     return Plan(min(share, places[cell - 2]), math.inf)
 
 
+def _early_move(setting: Setting, times: Array, heights: Array) -> float | None:
+    """When a barrier first moves far, if that is too early on a first panel for its probes to follow.
+
+    The panel's length comes from the gap. A barrier that starts far away may do anything meanwhile.
+    """
+    end, far = times.item(-1), FAR_MOVE * setting.gap
+    if end > LONG:
+        count = int(math.log(EARLY * end / EARLIEST) / EARLY_SPACING)
+        times = np.append(0.0, np.geomspace(EARLIEST, EARLY * end, count))
+        heights = setting.heights(times)
+    else:
+        count = int(times.searchsorted(EARLY * end))
+        if all(abs(row[-1] - row[0]) <= far for row in heights[:, :count].tolist()):
+            return None
+    moved = (np.abs(heights - heights[:, :1]) > far).any(axis=0)
+    return float(times[moved.argmax()]) if moved.any() else None
+
+
 def _first_leap(distances: Array, leaps: Array) -> int | None:
     """The first cell in which the free density may rise and fall unseen by the probes."""
     before, here, after = distances[:, :-2], distances[:, 1:-1], distances[:, 2:]
@@ -102,14 +128,14 @@ def _first_leap(distances: Array, leaps: Array) -> int | None:
     return int(leaps.any(axis=0).argmax()) if greatest(leaps) else None
 
 
-def survey(setting: Setting, span: Span, end: float, terms: int, marks: Array) -> Survey:
+def survey(setting: Setting, span: Clock, end: float, terms: int, marks: Array) -> Survey:
     """`marks` are further times at which the barriers are compared with their polynomials."""
     grid, drifts = probes(), by_set(setting.drifts)
-    checks, at_checks = check_times(span, end), grid.check_polynomials
+    looks, at_checks = check_times(span, end), checks(span).polynomials
     if len(marks):
-        checks = np.append(checks, marks)
+        looks = np.append(looks, marks)
         at_checks = np.hstack([at_checks[:terms], polynomials(span.places(marks), terms)])
-    checked, times = setting.heights(checks), checks[:PROBES]
+    checked, times = setting.heights(looks), looks[:PROBES]
     starts = checked[:, :1]
     rises = checked - starts
     reaches = np.abs(rises).max(axis=1, keepdims=True)
@@ -127,7 +153,7 @@ def survey(setting: Setting, span: Span, end: float, terms: int, marks: Array) -
 
     log_free = seen = setting.log_free(times, checked[:, :PROBES], drifts)
     if not sum(misfit) < ROUGH:
-        scores = setting.scores(checks, checked, drifts)
+        scores = setting.scores(looks, checked, drifts)
         crossed = (scores.min(axis=-1) < 0) & (scores.max(axis=-1) > 0)
-        seen = np.where(crossed, np.inf, setting.log_free(checks, checked, drifts).max(axis=-1))[..., None]
+        seen = np.where(crossed, np.inf, setting.log_free(looks, checked, drifts).max(axis=-1))[..., None]
     return Survey(span, times, barriers, misfit, log_free, seen)

@@ -41,6 +41,35 @@ def test_the_same_spike_is_missed_if_nothing_declares_it():
     assert hs.law(BM(), hs.Curve(SPIKE.at)).cdf(1.1) < 1e-9
 
 
+def well(depth, unit=1.0):
+    return hs.Curve(lambda t: unit * (1 - depth * np.expm1(-(((t / unit**2 - 1) / 0.2) ** 6))))
+
+
+def parabola(depth, unit=1.0):
+    return hs.Curve(lambda t: unit * (1 + depth * (t / unit**2 - 1) ** 2))
+
+
+@pytest.mark.parametrize(
+    ("shape", "depth", "unit"),
+    [
+        (well, 1e4, 1.0),
+        pytest.param(well, 1e7, 0.1, marks=slow),
+        pytest.param(parabola, 1e7, 1.0, marks=slow),
+        pytest.param(parabola, 1e7, 1e-9, marks=slow),
+    ],
+)
+def test_a_barrier_that_starts_far_away_and_soon_comes_near(shape, depth, unit):
+    by_forward_equation = hs.law(drifting(lambda x: 0.0), shape(depth)).cdf(2)
+    assert by_forward_equation > stats.norm.sf(1)
+    assert hs.law(BM(), shape(depth, unit)).cdf(2 * unit**2) == pytest.approx(by_forward_equation, rel=2e-6)
+
+
+@pytest.mark.parametrize("far", [10, 100, 1e4, 1e7])
+def test_a_window_in_a_far_barrier_is_not_passed_over(far):
+    with pytest.raises(hs.UnsupportedError, match="jump"):
+        hs.law(BM(), hs.Curve(lambda t: np.where((t > 1) & (t < 1.05), 1, far))).cdf(2)
+
+
 @pytest.mark.parametrize(
     ("process", "barrier"),
     [
