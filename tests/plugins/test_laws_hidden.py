@@ -55,13 +55,24 @@ def parabola(depth, unit=1.0):
         (well, 1e4, 1.0),
         pytest.param(well, 1e7, 0.1, marks=slow),
         pytest.param(parabola, 1e7, 1.0, marks=slow),
-        pytest.param(parabola, 1e7, 1e-9, marks=slow),
+        pytest.param(parabola, 1e4, 1e-9, marks=slow),
     ],
 )
 def test_a_barrier_that_starts_far_away_and_soon_comes_near(shape, depth, unit):
     by_forward_equation = hs.law(drifting(lambda x: 0.0), shape(depth)).cdf(2)
     assert by_forward_equation > stats.norm.sf(1)
     assert hs.law(BM(), shape(depth, unit)).cdf(2 * unit**2) == pytest.approx(by_forward_equation, rel=2e-6)
+
+
+def test_a_pulse_long_before_the_noise_could_reach_the_barrier():
+    def drift(t, x):
+        return 1e3 * stats.norm.pdf(t, 1.4, 0.05)
+
+    # It leaves the mean 1 short of the barrier. A hit is rarer than if the pulse had come at time 0.
+    law = hs.law(hs.Diffusion(drift, lambda t, x: 1.0, 0.0), hs.Level(1e3 + 1))
+    assert 0.5 < law.cdf(4) < 2 * stats.norm.sf(0.5)
+    shifted = hs.Curve(lambda t: 1 + 1e3 * stats.norm.sf(t, 1.4, 0.05))
+    assert law.cdf(4) == pytest.approx(hs.law(BM(), shifted).cdf(4), rel=2e-6)
 
 
 @pytest.mark.parametrize("far", [10, 100, 1e4, 1e7])

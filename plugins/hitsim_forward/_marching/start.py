@@ -24,6 +24,9 @@ SELF_SIMILAR = 1e-8
 """A start on an end is self-similar to well within `ERROR` for this share of the typical time."""
 ACROSS = np.array([0.0, -1, 1, -4, 4, -8, 8])
 """The coefficients are compared at so many deviations from the mean."""
+EARLY, LATEST_EARLY = 1e-3, 1e-6
+"""Roughness before this share of the start's time is put down to a steep start; but not after that time,
+as a barrier that is far away puts the start so late that whole pulses may come before it."""
 WIDTH = 1.8
 """The width of an element, in standard deviations."""
 
@@ -185,7 +188,8 @@ def _last(holds: Array) -> int:
 
 def _before_any_feature(equation: Equation, start: Start) -> Start:
     """The start, moved back before any corner or pulse that lies between the powers of two."""
-    equation.watch(1e-6 * start.time, start.typical_time, start.typical_distance)
+    early = min(EARLY * start.time, LATEST_EARLY)
+    equation.watch(EARLY * early, start.typical_time, start.typical_distance)
     time = start.time
     scale = float(
         start.location_and_scale(np.array([time]))[1][0]
@@ -194,7 +198,6 @@ def _before_any_feature(equation: Equation, start: Start) -> Start:
     signals = [(each, scale) for side in SIDES for each in equation.motions[side]]
     for signal, size in signals + ([(equation.forcing, 1e-6)] if equation.forcing else []):
         signal.examine(time)
-        early = 1e-3 * start.time
         first = min(
             signal.next_corner(0.0), signal.next_jump(0.0), signal.smooth_until(early, size or np.inf)
         )

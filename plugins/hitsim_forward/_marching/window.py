@@ -24,6 +24,8 @@ SHORT_STRIDE, REACH = 0.3, 9.0
 """In steps this short, a free end against the drift moves no faster than so many deviations of the noise."""
 YOUNG = 0.05
 """Nor does any free end, for this share of a break's time after it."""
+SPACING = 0.01
+"""A barrier beyond a free end is looked at at every such share of the time."""
 _LOOKS = np.linspace(0, 1, 33)[1:]
 _MIDDLE = radau(FINE.stages).series @ chebyshev(np.float64(0.5), FINE.stages + 1)
 
@@ -134,7 +136,9 @@ def _landmarks(equation: Equation, side: int, span: Span) -> Array:
     """The shares of the span at which to look for a spike of the barrier."""
     if not equation.motions[side]:
         return np.empty(0)
-    ages = equation.motions[side][0].landmarks(span.begin, span.end) - span.origin
+    # A barrier that moves far can dip within one smooth piece, between two of its landmarks.
+    regular = span.begin * np.exp(np.arange(SPACING, np.log(span.end / span.begin), SPACING))
+    ages = np.append(equation.motions[side][0].landmarks(span.begin, span.end), regular) - span.origin
     return np.log(ages / span.first) / span.stride if span.first else np.sqrt(ages / span.last)
 
 
