@@ -146,6 +146,22 @@ def test_false_bounds_are_an_error(func):
         walk(hs.BrownianMotion(-1), hs.Curve(func, bounds=(1.5, 2)), 10)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("drift", [0.0, hs.Schedule([1], [0, 1])])
+def test_no_strategy_is_blamed_for_false_bounds(drift):
+    curve = hs.Curve(lambda t: 1 + t, bounds=(0, 2))
+    for boundary in (curve, hs.Corridor(-1, curve)):
+        with pytest.raises(ValueError, match=r"^Curve left its bounds"):
+            hs.sample(hs.BrownianMotion(drift), boundary, 10)
+
+
+def test_max_slope_is_given_for_all_samples_or_for_none():
+    hs.Curve(np.sin, hs.Schedule([1], [[1, np.inf], [2, np.inf]]))
+    for mixed in ([1, np.inf], hs.Schedule([1], [[1, 2], [2, np.inf]])):
+        with pytest.raises(ValueError, match="finite for all samples"):
+            hs.Curve(np.sin, mixed)
+
+
 @pytest.mark.parametrize("max_slope", [None, 2.2])
 @pytest.mark.parametrize(
     "func",
