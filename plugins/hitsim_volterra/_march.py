@@ -13,10 +13,11 @@ from hitsim_volterra._corners import SAME_TIME, Corners
 from hitsim_volterra._equation import Solved, solve
 from hitsim_volterra._history import History
 from hitsim_volterra._panel import Panel, panel
+from hitsim_volterra._plan import plan
 from hitsim_volterra._rules import Order, greatest
 from hitsim_volterra._setting import Setting
 from hitsim_volterra._span import Clock, Opening
-from hitsim_volterra._survey import Survey, plan, survey
+from hitsim_volterra._survey import Survey, survey
 
 FIRST_DECAYS, LATER_DECAYS = 14.0, 42.0
 """By how many factors e a corridor may thin the survivors on a panel: until a tenth have hit, and after.
@@ -40,6 +41,8 @@ MAX_ATTEMPTS = 3_000
 MAX_WORK = 1e8
 """The values of the kernel that a march may compute for each set, in about a second. The lower orders do
 not count: they serve a table, which has an end, and on which the forward equation is slower still."""
+_AT_FIRST = np.array([[1.0], [0.0], [np.inf], [NEGLIGIBLE]])
+"""A set's survival, its error, the leftover and the peak."""
 
 
 class Attempt(NamedTuple):
@@ -66,11 +69,11 @@ class March:
     def __init__(self, setting: Setting, accuracy: Accuracy) -> None:
         self.setting, self.accuracy, self.end = setting, accuracy, 0.0
         self.panels: list[Panel] = []
-        zeros = np.zeros(len(setting.drifts))
-        self.survival, self.survival_error = zeros + 1.0, zeros
-        self.over, self.leftover = False, zeros + np.inf
+        first = _AT_FIRST.repeat(len(setting.drifts), axis=1)
+        self.survival, self.survival_error = first[0], first[1]
+        self.over, self.leftover = False, first[2]
         self.obstacle: str | None = None
-        self._peak = zeros[:, None] + NEGLIGIBLE
+        self._peak = first[3, :, None]
         self._newest: Attempt | None = None
         self._history, self._corners = History(), Corners(setting)
         relaxation = 1 / max(abs(setting.reversion), 1e-300)
