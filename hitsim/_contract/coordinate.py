@@ -15,14 +15,15 @@ from hitsim._contract.walkers import PerWalker, every, some
 EPS = float(np.finfo(float).eps)
 FAR = 1e140
 """The largest canonical distance: its square, times a heavy-tailed draw, must still be a float."""
+_FAR = np.float64(FAR)
 NO_REVERSION = 1e-100
 """A rate this small acts as zero on any walk, and spares every formula its limit."""
 
 
 def _within_reach(x: Values) -> Values:
-    return (
-        np.minimum(np.maximum(x, -FAR), FAR) if type(x) is np.ndarray else np.float64(min(max(x, -FAR), FAR))
-    )
+    if type(x) is np.ndarray:
+        return np.minimum(np.maximum(x, -FAR), FAR)
+    return _FAR if x > FAR else -_FAR if x < -FAR else np.float64(x)
 
 
 def _collapsed(values: Values) -> Values:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from types import FunctionType
 from typing import Any
 
@@ -22,6 +22,9 @@ def _read_only(array: Array) -> Array:
     return view
 
 
+_ZEROS = _read_only(np.zeros(2))
+
+
 @attrs.frozen(repr=False)
 class Vectorised:
     """Calls `func` on whole arrays where that works, and on one point at a time where it does not."""
@@ -37,10 +40,10 @@ class Vectorised:
     def __call__(self, *args: Values) -> Array:
         if len(args) == 1 and not self.vector:
             # The two usual calls, which the rest would answer more slowly.
-            if type(t := args[0]) is np.ndarray and t.ndim == 1 and len(t) > 1:
-                return self._evaluate([_read_only(t)])
-            if type(t) is np.float64:
-                values = self._evaluate([_read_only(np.array([t, t]))])
+            if (kind := type(t := args[0])) is np.ndarray and t.ndim == 1 and t.size > 1:
+                return self._evaluate(_read_only(t))
+            if kind is np.float64:
+                values = self._evaluate(_ZEROS if t == 0 else _read_only(np.array([t, t])))
                 if values[0] == values[1]:
                     return values[0, ...]
         if self.vector:
@@ -58,19 +61,20 @@ class Vectorised:
             # With these counts a function of one point could take the batch for a point, and not fail.
             columns = [np.concatenate([column, *[column[:1]] * (width + 1 - count)]) for column in columns]
         columns = [_read_only(column) for column in columns]
-        values = self._evaluate(columns)
+        values = self._evaluate(*columns)
         if count == 1 and values[0] != values[1] and not np.isnan(values[0]):
             # Two answers for one point: the function holds an array, which just then has the batch's length.
             values = self._one_by_one(columns)
         return values[:count].reshape(shape)
 
-    def _evaluate(self, columns: list[Array]) -> Array:
-        count = len(columns[0])
+    def _evaluate(self, *columns: Array) -> Array:
         try:
             raw = self.func(*columns)
         except (TypeError, ValueError, IndexError):
             return self._one_by_one(columns)
-        value = raw if type(raw) is np.ndarray and raw.dtype is _FLOAT else self._numbers(raw)
+        if type(raw) is np.ndarray and raw.dtype is _FLOAT and raw.shape == (len(columns[0]),):
+            return raw
+        value, count = self._numbers(raw), len(columns[0])
         if value.shape == (count,):
             return value
         if value.ndim == 0 and not self.vector:
@@ -80,7 +84,7 @@ class Vectorised:
                 return np.full(count, value)
         return self._one_by_one(columns)
 
-    def _one_by_one(self, columns: list[Array]) -> Array:
+    def _one_by_one(self, columns: Sequence[Array]) -> Array:
         rows = zip(*(column.copy() for column in columns), strict=True)
         values = self._numbers([self.func(*row) for row in rows])
         if values.size != len(columns[0]):

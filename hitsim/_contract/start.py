@@ -42,8 +42,8 @@ def check_start(problem: Problem) -> None:
             f"{problem.boundary!r} is never hit, so it must be one side of a Corridor, "
             "as in Corridor(Reflecting(0), 1); the other side may be inf"
         )
-    if problem.motion is not None:
-        _check_range(problem, problem.motion, values)
+    if (motion := problem.motion) is not None and not (built_in and _is_modest(problem, motion)):
+        _check_range(problem, motion, values)
     if not built_in:
         check_formulas(problem)
 
@@ -89,6 +89,17 @@ def _size(values: Values) -> float:
     if type(values) is not np.ndarray or not values.ndim:
         return abs(float(values))
     return float(np.maximum(values.max(initial=0.0), -values.min(initial=0.0)))
+
+
+def _is_modest(problem: Problem, motion: Motion) -> bool:
+    """A quick test that `_check_range` would find nothing, for one set of a process with constant noise."""
+    if not (problem.shared and problem.coordinate.flat):
+        return False
+    lower, start, upper = problem.levels()
+    size = abs(motion.drift) + abs(motion.reversion) + abs(start)
+    if len(problem._barriers) == 2:
+        return bool(size + abs(lower) + abs(upper) < LARGEST)
+    return bool(size + abs(upper if lower == -np.inf else lower) < LARGEST)
 
 
 def _check_range(problem: Problem, motion: Motion, values: tuple[Values, ...]) -> None:

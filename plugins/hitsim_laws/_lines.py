@@ -53,10 +53,8 @@ class Lines:
 
 
 def _straight(problem: Problem) -> bool:
-    if problem.constant:
-        return True
     # A line stays straight only under an affine change of space.
-    return problem.coordinate.flat and all(map(_is_line, problem.boundary.barriers()))
+    return problem.constant or (problem.coordinate.flat and all(map(_is_line, problem.boundary.barriers())))
 
 
 def _is_line(barrier: Barrier) -> bool:

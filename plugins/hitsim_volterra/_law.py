@@ -64,10 +64,10 @@ class IntegralEquationLaw(Law):
         return side in self.sides
 
     def _hits(self, quantity: str, t: Array, side: Values) -> tuple[Array, Array]:
-        return self._at_times(lambda solution, points: solution.values(quantity, points), t, side)
+        return self._at_times(Solution.values, quantity, t, side)
 
     def _log_hits(self, quantity: str, t: Array, side: Values) -> tuple[Array, Array]:
-        return self._at_times(lambda solution, points: solution.logs(quantity, points), t, side)
+        return self._at_times(Solution.logs, quantity, t, side)
 
     def _chances(self) -> tuple[Values, Values, Values]:
         def outcomes(march: March) -> Array:
@@ -100,16 +100,20 @@ class IntegralEquationLaw(Law):
         return corners.until(max([CORNER_SEARCH * self._typical_time(), *ends]))[:-1]
 
     def _at_times(
-        self, ask: Callable[[Solution, Points], tuple[Array, Array]], t: Array, side: Values
+        self,
+        ask: Callable[[Solution, str, Points], tuple[Array, Array]],
+        quantity: str,
+        t: Array,
+        side: Values,
     ) -> tuple[Array, Array]:
         barriers = 0 if len(self.sides) == 1 else 1 * (side == self.sides[1])
         points = Points(t, self.ranks if self.ranks.ndim else int(self.ranks), barriers)
         if len(self.solutions) == 1:
-            values, errors = ask(solution := self.solutions[0], points)
+            values, errors = ask(solution := self.solutions[0], quantity, points)
         else:
             values, errors = np.empty((2, len(t)))
             for solution, at, sets in self._groups(points.sets):
-                values[at], errors[at] = ask(solution, points.take(at)._replace(sets=sets))
+                values[at], errors[at] = ask(solution, quantity, points.take(at)._replace(sets=sets))
         if not errors.item(0) < np.inf and not (errors < np.inf).any() and solution.obstacle:
             raise UnsupportedError(solution.obstacle)
         return values, errors
