@@ -23,6 +23,7 @@ TINY = 1e-300
 ROUNDING = 2e-16
 _FIRST_ORDER = 1e-3
 """Below this, the relative error of a value is the absolute error of its log."""
+_NOWHERE = np.empty(0, np.intp)
 
 
 class Query(NamedTuple):
@@ -63,9 +64,10 @@ class Bounds(NamedTuple):
         if query.log:
             index = (~(errors <= self.log)).nonzero()[0]
             return index[~(errors[index] <= -LOG_DIGITS * values[index])] if len(index) else index
-        index = (~(errors <= RELATIVE * values)).nonzero()[0]
-        if not len(index):
-            return index
+        good = errors <= RELATIVE * values
+        if not len(good) or least(good):
+            return _NOWHERE
+        index = (~good).nonzero()[0]
         floor = self.absolute / np.abs(query.t[index]) if query.quantity == "pdf" else self.absolute
         return index[~(errors[index] <= np.fmax(floor, query.slack))]
 

@@ -19,6 +19,7 @@ NEVER_CONSTANT = 1e-300
 """Added to `max_slope`: the engine would trust a slope of exactly zero, and not look at `func` again."""
 CLEARLY = 1.01
 """A ratio that rounding cannot explain."""
+_STEEP_START, _SMOOTH_START = (Slopes(-each, each, TINY) for each in (np.inf, NEVER_CONSTANT))
 _EARLY_TIMES = np.array([0.0, 2.0**-60, 2.0**-40])
 
 
@@ -40,10 +41,6 @@ def _pair(bounds: Any) -> tuple[float, float] | None:
 def _times_to_test_bounds() -> Array:
     """From 1e-9 to 1e9, each about 0.3% later than the last."""
     return np.append(0.0, np.exp2(np.arange(-30, 30, 1 / 256)))
-
-
-def _is_array(values: Values) -> bool:
-    return not isinstance(values, float) and np.ndim(values) > 0
 
 
 def _faster_than_a_root(sample: Sampler) -> bool:
@@ -111,16 +108,17 @@ class Curve(Barrier):
 
     def _slopes(self, t: Values, gap: Values, with_margin: bool) -> Slopes:
         # With a gap of zero the engine is looking ahead, maybe to a time that no walk will reach.
-        walking = _is_array(gap) or gap > 0
-        if not _is_array(t) and t == 0:
+        walking = (type(gap) is not np.float64 and np.ndim(gap) > 0) or gap > 0
+        one_time = type(t) is np.float64 or np.ndim(t) == 0
+        if one_time and t == 0:
             return self._at_the_start(walking)
         if not walking and self._declared:
             return self._within_max_slope(np.inf)
-        if not walking and not _is_array(t):
+        if not walking and one_time:
             low, high, until = probe(Sampler(self.func), np.array([t], dtype=np.float64), WIDEST * t)[:, 0]
             return Slopes(low, high, until, bounds=self.bounds)
         latest = float(np.max(t, initial=0.0))
-        survey = self._examined(latest, recheck=latest == 0 or not _is_array(t))
+        survey = self._examined(latest, recheck=latest == 0 or one_time)
         if self._declared:
             return self._within_max_slope(self._trusted_until(survey, t))
         if walking and latest >= survey.limit:
@@ -148,8 +146,8 @@ class Curve(Barrier):
         if self._declared:
             return self._within_max_slope(np.inf)
         # A start on such a curve is no hit, and only infinite slopes tell the engine so.
-        bound = np.inf if self._outruns_noise.value and not walking else NEVER_CONSTANT
-        return Slopes(-bound, bound, TINY, bounds=self.bounds)
+        slopes = _STEEP_START if self._outruns_noise.value and not walking else _SMOOTH_START
+        return slopes if self.bounds is None else attrs.evolve(slopes, bounds=self.bounds)
 
     def _examined(self, latest: float, recheck: bool) -> Survey:
         """The survey up to `latest`. At the start of a walk, `recheck` that the function is the same."""

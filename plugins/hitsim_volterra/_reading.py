@@ -116,12 +116,20 @@ def _cells(panel: Panel, t: Array) -> tuple[Array, Array]:
     return whole.astype(np.intp), angles - whole
 
 
+def _in_cells(table: Array, rows: Values, cells: Array) -> Array:
+    """The entries of a table whose first axes are the row and the cell."""
+    if type(rows) is int:
+        return table[rows].take(cells, axis=0)
+    return table.reshape(-1, *table.shape[2:]).take(rows * table.shape[1] + cells, axis=0)
+
+
 def _series(table: Array, rows: Values, cells: Array, offsets: Array) -> Array:
     """Series in a table of `cell_powers`, at a cost for each value that their length does not affect."""
-    powers = table.take(rows * CELLS + cells, axis=0).T
-    values = powers[0]
+    powers = _in_cells(table, rows, cells).T
+    values = powers[0].copy()
     for number in range(1, CELL_POWERS):
-        values = values * offsets + powers[number]
+        values *= offsets
+        values += powers[number]
     return values
 
 
@@ -133,7 +141,7 @@ def _ratios(setting: Setting, panel: Panel, points: Points) -> tuple[Array, Arra
     heights = setting.own_heights(t, barriers)
     return (
         _series(panel.powers(), rows if setting.reversion else barriers, cells, offsets),
-        panel.errors.take(rows * (CELLS + 1) + cells),
+        _in_cells(panel.errors.reshape(-1, CELLS + 1), rows, cells),
         setting.log_free(t, heights, setting.drifts[sets]),
     )
 

@@ -172,9 +172,9 @@ def _cell_matrix() -> Array:
 
 
 def cell_powers(coefficients: Array) -> Array:
-    """Chebyshev series as power series, with a row for each series and cell."""
+    """Chebyshev series as power series, on the axes (series, cell, power)."""
     terms = coefficients.shape[-1]
-    return (coefficients.reshape(-1, 1, terms) @ _cell_matrix()[:terms]).reshape(-1, CELL_POWERS)
+    return (coefficients.reshape(-1, 1, terms) @ _cell_matrix()[:terms]).reshape(-1, CELLS, CELL_POWERS)
 
 
 @cache
