@@ -140,6 +140,29 @@ def test_errors_are_honest_just_after_a_barrier_comes_out_of_zero(kind, dim):
     assert errors[-1] < 1e-6
 
 
+@pytest.mark.parametrize("dim", [0.4, pytest.param(1.6, marks=slow)])
+@pytest.mark.parametrize("crossing", [0.7, 0.9, pytest.param(1.1, marks=slow), pytest.param(1.3, marks=slow)])
+def test_a_curve_that_comes_out_of_zero_a_rounding_before_its_corner_is_found(dim, crossing):
+    law = hs.law(hs.SquaredBessel(dim, 1.0), hs.Curve(lambda t: 2 * np.sin(1.3 * (t - crossing))))
+    ages, later = np.array([1e-6, 1e-5, 1e-4]), np.linspace(2e-3, 1e-2, 5)
+    factor = np.polyfit(later, law.cdf(crossing + later) / later ** (dim / 2), 4)
+    values, errors = law.with_errors(crossing + ages, only="cdf")
+    assert np.all(np.abs(values - np.polyval(factor, ages) * ages ** (dim / 2)) <= errors + 1e-6 * values)
+    assert np.all(errors < 1e-4 * values)
+
+
+@pytest.mark.parametrize(("dim", "level"), [(0.55, 7e-6), pytest.param(1.3, 2e-10, marks=slow)])
+def test_a_barrier_that_jumps_to_just_above_zero(dim, level):
+    ages = np.array([1e-3, 0.1])
+    nodes, weights = np.polynomial.legendre.leggauss(10)
+    edges = np.linspace(np.log(level), np.log(12), 16)
+    x = np.exp(edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2).ravel()
+    masses = np.outer(np.diff(edges) / 2, weights).ravel() * x * stats.ncx2.pdf(x, dim, 1)
+    later = hs.law(hs.SquaredBessel(dim, x[:, None]), hs.Level(level)).cdf(ages)
+    law = hs.law(hs.SquaredBessel(dim, 1.0), hs.Lower(hs.Schedule([1.0], [-1.0, level])))
+    assert law.cdf(1 + ages) == pytest.approx(stats.ncx2.cdf(level, dim, 1) + masses @ later, rel=2e-6)
+
+
 @pytest.mark.parametrize(
     ("process", "equation", "barrier"),
     [

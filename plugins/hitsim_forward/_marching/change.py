@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hitsim import Array, UnsupportedError
-from hitsim_forward._marching.mesh import graded, grown, with_end
+from hitsim_forward._marching.mesh import GRADING, graded, grown, with_end
 from hitsim_forward._problem.ends import OUTWARD, SIDES, End, Kind
 from hitsim_forward._problem.equation import Equation
 from hitsim_forward._problem.space import STEEPEST_POWER, Space
@@ -66,6 +66,9 @@ def across(density: Density, trapped: Array, before: Equation, after: Equation, 
     for side in SIDES:
         edge, old, end = density.edges[-side], density.ends[side], after.end(side, t * SOON)
         bound = float(after.bound(side, np.array([t]))[0])
+        if after is before and old.kind is not Kind.FREE:
+            # The barrier is continuous. A root of the coordinate would make a jump of its corner's rounding.
+            bound = float(edge)
         gap = OUTWARD[side] * (bound - edge)
         pushed = freed[:, side] = trapped[:, side] * (end.kind is not Kind.TRAP and np.isfinite(bound))
         if abs(gap) <= ROUNDING * np.abs(density.edges).max():
@@ -161,6 +164,9 @@ def _with_new_end(density: Density, side: int, bound: float, end: End) -> Densit
 
 def _cut(density: Density, side: int, bound: float, end: End) -> tuple[Density | None, Array]:
     """What is left inside `bound`, and the mass beyond it."""
+    if density.ends[side].singular:
+        # Plain polynomials follow the power beside a singular end only on elements that shrink toward it.
+        density = graded(density, [density.edges[-side]], [abs(bound - density.edges[-side]) / GRADING])
     edges, ends = density.edges, with_end(density.ends, side, end)
     kept = edges[OUTWARD[side] * (bound - edges) > 1e-9 * np.abs(edges - bound).max()]
     mass = density.on(np.sort([edges[-side], bound]), (End(Kind.FREE), End(Kind.FREE))).coefficients[:, 0, 0]
