@@ -10,6 +10,7 @@ import numpy as np
 from hitsim import Array
 from hitsim_volterra._control import Accuracy, Control
 from hitsim_volterra._corners import SAME_TIME, Corners
+from hitsim_volterra._ending import has_faded, is_crushed, is_squeezed_out
 from hitsim_volterra._equation import Solved, solve
 from hitsim_volterra._history import History
 from hitsim_volterra._panel import Panel, panel
@@ -31,8 +32,6 @@ NEGLIGIBLE = 1e-100
 MARGIN = 10.0
 """A barrier matters on a panel unless its rough chance of a hit is exp(-MARGIN) of what may be missed."""
 UNDERFLOW = -745.0
-SPENT = 1e-7
-"""No survival over this is put down to error."""
 QUIET = 1e9
 """Hits are over if none has been possible for this many times as long as they went on."""
 MAX_CONCESSIONS = 8
@@ -175,43 +174,29 @@ class March:
         if self._matters(new.survey).any():
             self._last_possible = new.end
         self._peak = new.peak
+        before = np.abs(self.survival) + self.survival_error
         self.survival = self.survival - new.chance.sum(axis=1)
         self.survival_error = self.survival_error + new.chance_error.sum(axis=1)
-        left = np.maximum(np.abs(self.survival), new.last_heights())
-        if (left <= 2 * self.survival_error + self.accuracy.floor / 100).all() or self._squeezed_out(new):
+        left, floor = np.maximum(np.abs(self.survival), new.last_heights()), self.accuracy.floor
+        if is_crushed(self.setting, new, before):
+            # The density that is left is error, which with reversion grows as long as it is solved for.
+            self.over, self.leftover = True, np.abs(self.survival) + self.survival_error
+        elif (left <= 2 * self.survival_error + floor / 100).all() or is_squeezed_out(
+            self.setting, new, self.survival, floor
+        ):
             self.over, self.leftover = True, left + self.survival_error
         elif self.end > QUIET * self._last_possible:
             if (back := self.setting.return_time(self.end)) < math.inf:
                 self._last_possible = back
             else:
-                self.over, self.leftover = True, self.accuracy.floor * self._peak[:, 0] / 100
-
-    def _squeezed_out(self, last: Panel) -> bool:
-        """Whether a corridor is so narrow that any survivors would show in the density, and none do.
-
-        What is left of `survival` is then error, even if it is more than the estimate.
-        """
-        if len(self.setting.signs) < 2 or last.last_heights().max() > self.accuracy.floor:
-            return False
-        lower, upper = last.survey.barriers.sum(axis=1)
-        rate = np.pi**2 / 2 / (upper - lower) ** 2 - abs(self.setting.reversion)
-        return bool(rate * (last.end - last.survey.times[0]) > FIRST_DECAYS and self.survival.max() < SPENT)
-
-    def _fades_out(self) -> bool:
-        """Whether the hits have died away by the time that a barrier's formula overflows."""
-        if (
-            not self.panels
-            or (self.panels[-1].last_heights() > self.accuracy.floor * self._peak[:, 0] / 100).any()
-        ):
-            return False
-        return self.setting.overflows(self.end)
+                self.over, self.leftover = True, floor * self._peak[:, 0] / 100
 
     def _give_up(self, cause: str) -> None:
         left = np.abs(self.survival) + self.survival_error
         if left.max() <= self.accuracy.floor:
             # Barriers that meet steeply leave no survivors, although the density is not small.
             self.over, self.leftover = True, left
-        elif self._fades_out():
+        elif self.panels and has_faded(self.setting, self.panels[-1], self.accuracy.floor):
             self.over, self.leftover = True, self.accuracy.floor * self._peak[:, 0] / 10
         else:
             self._corners.search(range(len(self.setting.signs)))

@@ -20,8 +20,11 @@ MISFIT_GAIN = 30.0
 """The relative error of a ratio for each unit of a barrier's misfit."""
 STEEPEST = 1e3
 """Bounds a ratio that is not solved for, over the root of the time."""
-LEAST_SHARE = 0.05
-"""No error under this share of the aim is claimed, as the resolutions may agree by chance."""
+LEAST_SHARE, LEAST_CHANCE_SHARE = 0.15, 0.05
+"""No error of a density, or of a chance, under this share of the aim is claimed, as the resolutions may
+agree by chance."""
+SPILL = 10.0
+"""The error of one barrier's chance spills onto the other's, and raises its least error up to this factor."""
 LAST_TERMS = 4
 """The size of this many last Chebyshev terms is taken as the error of a series."""
 _NEIGHBOURS = (np.arange(CELLS + 1) + np.arange(-5, 7)[:, None]).clip(0, CELLS)
@@ -84,6 +87,9 @@ def panel(survey: Survey, end: float, solved: Solved, live: list[bool], peak: Ar
     heights, floors = free * sizes, aim.floor / np.maximum(free, 1e-300)
     errors = np.abs(ratios - coarse).take(_NEIGHBOURS, axis=-1).max(axis=-2) + doubt[..., None]
     errors = errors + LEAST_SHARE * np.maximum.accumulate(heights, axis=-1) * floors
+    if survey.span.start:
+        # The same holds of what is inherited. It is a share of the terms that cancel, if those are small.
+        errors += LEAST_SHARE * np.minimum(aim.floor * solved.cancelled[..., None], peak[:, None] * floors)
     peaks = np.minimum(np.maximum(np.maximum.accumulate(heights.sum(axis=1), axis=-1), peak), 1.0)
     allowed = peaks[:, None] * floors + (aim.relative * sizes + 4 * rounding[..., None])
 
@@ -114,6 +120,7 @@ def _chance(weights: Array, both: Array, doubt: Array, floor: float) -> tuple[Ar
     chances = densities @ grid.integral_weights
     chance = chances[0]
     series_error = np.abs(densities[0] @ grid.transform[:, -LAST_TERMS:]).max(axis=-1)
-    series_error += (LEAST_SHARE * floor) * np.abs(chance)
+    sizes = np.abs(chance)
+    series_error += (LEAST_CHANCE_SHARE * floor) * np.minimum(SPILL * sizes, sizes.sum(axis=1, keepdims=True))
     error = np.abs(chance - chances[1]) + doubt * (weights @ grid.integral_weights) + series_error
     return chance, error, series_error

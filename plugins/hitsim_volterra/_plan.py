@@ -19,8 +19,8 @@ SCORE_RANGE = 11.5
 """How far the score may travel on one panel, so that the quadrature follows the free density."""
 LEAP = 1.5
 """The most that a score may change from one probe to the next."""
-ZOOM = 0.25
-"""If less than this share of a span fits in a panel, that part has too few probes to go by."""
+ZOOM, LEAP_ZOOM = 0.1, 0.25
+"""A smaller part of a span, that fits in a panel or comes before a leap, has too few probes to go by."""
 EARLY, FAR_MOVE = 1e-3, 0.5
 """No barrier may move by this share of the gap within that share of the first panel."""
 MOVE_IN_VIEW = 100.0
@@ -63,12 +63,14 @@ def plan(setting: Setting, span: Clock, end: float, decays: float) -> Plan:
     if len(heights) == 2:
         rates = (np.pi**2 / 4 / decays) / np.maximum(heights[1] - heights[0], 0.0) ** 2
         effort += ((rates[1:] + rates[:-1]) * (times[1:] - times[:-1])).cumsum() ** 2
+        # A thinning that comes all at the end is as hard to follow as one at half that rate throughout.
+        effort = np.fmax.accumulate(np.fmax(effort, (rates[1:] * (times[1:] - span.start)) ** 2))
     effort = np.sqrt(np.fmin(effort, 1e6))
     share = float(np.interp(1.0, effort, places))
     cell = _first_leap(np.abs(scores), steps > LEAP**2)
     if cell is None or places[cell] > 1.5 * share:
         return Plan(share, effort.item(-1)) if share > ZOOM else Plan(max(2 * share, 1e-3), math.inf)
-    if places[cell] < ZOOM:
+    if places[cell] < LEAP_ZOOM:
         return Plan(places[cell + 2] * 1.5, math.inf)
     return Plan(min(share, places[cell - 2]), math.inf)
 

@@ -1,6 +1,6 @@
 """The cost of the walks, in units of one `Generator.standard_normal` draw timed in the same run.
 
-Run it on an idle machine: python tests/benchmarks/costs.py [numpy] [compiled] [steps]
+Run it on an idle machine: python tests/benchmarks/costs.py [numpy] [compiled] [laws] [steps]
 
 The rows of `compiled` need the extra `fast`.
 """
@@ -73,7 +73,7 @@ class Row(NamedTuple):
         goal = (
             f"at least {self.least}" if self.least else f"at most {self.most}" if self.most < np.inf else ""
         )
-        return f"{self.label:62}{self.value:9.2f}  {goal}{'' if self.met else '  MISSED'}"
+        return f"{self.label:70}{self.value:9.2f}  {goal}{'' if self.met else '  MISSED'}"
 
 
 def job(process, boundary, strategy, size=SIZE, **options):
@@ -146,6 +146,28 @@ def compiled_rows():
     yield from worker_rows("compiled")
 
 
+def law_rows(repeats=40):
+    """Each call follows a burst of other work, as it does in a program, and so finds the caches cold."""
+
+    def collapsing(bound, rate):
+        curves = (hs.Curve(lambda t, a=a: a * np.exp(-rate * t)) for a in (-bound, bound))
+        law, t = hs.law(hs.BrownianMotion(1.0), hs.Corridor(*curves)), np.linspace(0.01, 2.5, 250)
+        return law.pdf(t, side=1), law.pdf(t, side=-1)
+
+    def leaky(bound):
+        law = hs.law(hs.OrnsteinUhlenbeck(2, 0.5, 1, 0), hs.Corridor(-bound, bound))
+        return law.pdf(np.linspace(0.1, 0.95, 500), side=1)
+
+    jobs = {
+        "Densities between collapsing curves, on one panel": partial(collapsing, 1.5, 0.5),
+        "  into the right tail, on two": partial(collapsing, 1.2, 1.0),
+        "Densities of a leaky corridor": partial(leaky, 1.0),
+        "  into the left tail, down to 1e-14": partial(leaky, 2.5),
+    }
+    for label, draws in measure(jobs, repeats)[1].items():
+        yield Row(f"{label}: thousands of draws", draws * SIZE / 1e3)
+
+
 def step_rows():
     def steps(dim, x0):
         return job(hs.Bessel(dim, x0), hs.Level(5.0), "tangent", 50_000)()()
@@ -160,7 +182,7 @@ def step_rows():
 
 
 def main(names):
-    parts = {"numpy": numpy_rows, "compiled": compiled_rows, "steps": step_rows}
+    parts = {"numpy": numpy_rows, "compiled": compiled_rows, "laws": law_rows, "steps": step_rows}
     if importlib.util.find_spec("numba") is None:
         del parts["compiled"]
     if set(names) - set(parts):

@@ -295,6 +295,22 @@ def test_a_corridor_that_collapses_long_before_the_last_time(bound, rate):
     assert len(law.solutions[0].read(lambda march: march.panels, 0.0)) <= 4
 
 
+def test_an_error_that_grows_in_a_closed_corridor_does_not_keep_it_going():
+    t = np.array([1.0, 3.0, 8.0])
+    for bound in np.linspace(1.2, 1.5, 12):
+        law = solved(hs.OrnsteinUhlenbeck(2.96, 0.2, 1, 0), both(lambda t, a=bound: a * np.exp(-0.665 * t)))
+        values, errors = law._hits("pdf", t, 1)
+        assert np.all(errors <= np.maximum(1e-6 * values, 1e-9 / t))
+        assert len(law.solutions[0].read(lambda march: march.panels, 0.0)) <= 8
+
+
+@pytest.mark.parametrize("bound", [lambda t: 1.5 * np.exp(-t / 2), lambda t: 1.2 / (1 + t)])
+@pytest.mark.parametrize("drift", [0.0, 1.0, 2.5])
+def test_one_panel_holds_nearly_all_hits_between_collapsing_bounds(bound, drift):
+    (first,) = solved(hs.BrownianMotion(drift), both(bound)).solutions[0].read(lambda m: m.panels, 1e-3)
+    assert first.chance.sum() > 0.99
+
+
 def test_an_error_in_the_survival_does_not_keep_a_closed_corridor_going():
     solution = solved(motion(3.0, 4.5), both(lambda t: 5.6 * np.exp(-4.6 * t))).solutions[0]
     march = solution.read(lambda march: march, 0.1)
