@@ -26,8 +26,7 @@ def generic(formula: F) -> F:
 
 def gives(law: LawFormulas, formula: str) -> bool:
     """Whether the class of `law` has a formula of its own by that name."""
-    kind: type = type(law)
-    return formula in _formulas(kind)
+    return formula in formulas(law)
 
 
 def formulas(law: LawFormulas) -> frozenset[str]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hitsim._contract.parameters import Array, Values
-from hitsim._contract.walkers import greatest, least
+from hitsim._contract.walkers import every, greatest, least
 
 RELATIVE = 1e-6
 """A value is good if its error is within this share of it, or within the absolute bound."""
@@ -65,7 +65,7 @@ class Bounds(NamedTuple):
             index = (~(errors <= self.log)).nonzero()[0]
             return index[~(errors[index] <= -LOG_DIGITS * values[index])] if len(index) else index
         good = errors <= RELATIVE * values
-        if not len(good) or least(good):
+        if every(good):
             return _NOWHERE
         index = (~good).nonzero()[0]
         floor = self.absolute / np.abs(query.t[index]) if query.quantity == "pdf" else self.absolute

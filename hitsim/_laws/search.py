@@ -100,11 +100,11 @@ def _offered(kind: type[Law], problem: Problem, reasons: list[str]) -> Law | Non
 
 
 def _first_match(problem: Problem, kinds: Kinds, reasons: list[str]) -> Law | None:
-    for kind in kinds:
+    for place, kind in enumerate(kinds):
         if (found := _offered(kind, problem, reasons)) is not None:
             # `match` may give one object to several problems, whose backups differ.
             found = copy.copy(found) if has_origin(found) else found
-            set_origin(found, _Origin(problem, kinds[kinds.index(kind) + 1 :]))
+            set_origin(found, _Origin(problem, kinds[place + 1 :]))
             return found
     return None
 

@@ -122,7 +122,8 @@ def _shows_a_path(strategy: StepStrategy) -> bool:
 def _ranked(offers: _Offers, reasons: dict[str, str]) -> list[StepStrategy]:
     """The registered strategies that take the problem, best first. The others' reasons are noted."""
     # A barrier that raises when it is first examined is at fault, and not the strategy that asked.
-    _, ranks = offers.problem._steep, []
+    _ = offers.problem._steep
+    ranks = []
     for name, kind in _registry.classes("strategy").items():
         if not _has_defaults(kind):
             reasons[name] = "it has options with no default, so it must be passed as an instance"

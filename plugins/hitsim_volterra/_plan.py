@@ -9,7 +9,7 @@ import numpy as np
 
 from hitsim import Array
 from hitsim_volterra._rules import PROBES, greatest, probes
-from hitsim_volterra._setting import Setting, by_set
+from hitsim_volterra._setting import Setting
 from hitsim_volterra._span import Clock
 from hitsim_volterra._timing import check_times
 
@@ -55,7 +55,7 @@ def plan(setting: Setting, span: Clock, end: float, decays: float) -> Plan:
         return Plan(math.nan, math.inf)
     if not span.start and (moved := _early_move(setting, times, heights)) is not None:
         return Plan(span.places(MOVE_IN_VIEW * moved), math.inf)
-    scores = setting.scores(times, heights, by_set(setting.drifts)).reshape(-1, PROBES)
+    scores = setting.scores(times, heights).reshape(-1, PROBES)
     clipped = np.maximum(np.minimum(scores, FLAT_SCORE), -FLAT_SCORE)
     steps = np.square(clipped[:, 1:] - clipped[:, :-1])
     # This is the square of the score's whole travel if that is spread evenly, and more if it is not.

@@ -116,14 +116,14 @@ class Setting:
         """When a barrier that is `CLEAR` of the free motion at `t` is seen to meet it again; inf if never."""
         times = np.unique(np.concatenate([t * _LATER, *map(table_times, self.barriers)]))
         times = times[(times >= t) & (times < FAR)]
-        scores = self.scores(times, self.heights(times), by_set(self.drifts)) * self.signs[:, None]
+        scores = self.scores(times, self.heights(times)) * self.signs[:, None]
         back = (scores < CLEAR) & (scores[..., :1] >= CLEAR)
         return float(times[back.any(axis=(0, 1))].min(initial=np.inf))
 
-    def scores(self, t: Array, heights: Array, drifts: Values) -> Array:
-        """How far `heights` are above the mean of the free motion at time `t`, over sqrt(2 variance)."""
+    def scores(self, t: Array, heights: Array) -> Array:
+        """For each set, how far `heights` are above the free mean at time `t`, over sqrt(2 variance)."""
         reach, spread = self._transition(t)
-        return (heights - drifts * reach) / np.sqrt(spread)
+        return (heights - by_set(self.drifts) * reach) / np.sqrt(spread)
 
     def log_free(self, t: Array, heights: Array, drifts: Values) -> Array:
         """The log density at `heights` and time `t`, with no barrier in the way."""

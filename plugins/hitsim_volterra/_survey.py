@@ -67,7 +67,7 @@ def survey(setting: Setting, span: Clock, end: float, terms: int, marks: Array) 
 
     log_free = seen = setting.log_free(times, checked[:, :PROBES], drifts)
     if not sum(misfit) < ROUGH:
-        scores = setting.scores(looks, checked, drifts)
+        scores = setting.scores(looks, checked)
         crossed = (scores.min(axis=-1) < 0) & (scores.max(axis=-1) > 0)
         seen = np.where(crossed, np.inf, setting.log_free(looks, checked, drifts).max(axis=-1))[..., None]
     return Survey(span, times, barriers, misfit, log_free, seen)

@@ -7,7 +7,7 @@ import numpy as np
 from hitsim import Array
 from hitsim_volterra._march import March
 from hitsim_volterra._rules import probes
-from hitsim_volterra._setting import CLEAR, by_set
+from hitsim_volterra._setting import CLEAR
 
 RELATIVE = 1e-6
 """A moment is given only if it is within this share of the truth."""
@@ -33,7 +33,7 @@ def escape_chances(march: March) -> Array:
             min(-setting.reversion * t[0], 99)
         )
     else:
-        scores = setting.scores(t, heights, by_set(setting.drifts))[..., 0]
+        scores = setting.scores(t, heights)[..., 0]
         way_out = (scores * setting.signs > CLEAR).all(axis=1)
     seen = march.survival > march.survival_error + march.leftover
     return np.where(seen | way_out, np.maximum(march.survival, np.finfo(float).tiny), 0.0)
