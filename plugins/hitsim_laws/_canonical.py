@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import cached_property
 from typing import Self
 
@@ -9,7 +10,7 @@ import attrs
 import numpy as np
 
 from hitsim import Array, Coordinate, Law, Problem, Process, UnsupportedError, Values
-from hitsim_laws import _passage_moments, _survivors
+from hitsim_laws import _parabola, _passage_moments, _survivors
 from hitsim_laws._decay import decay
 from hitsim_laws._elementwise import log_complement
 from hitsim_laws._interval import Interval
@@ -17,7 +18,7 @@ from hitsim_laws._modes import Modes
 from hitsim_laws._outflow import log_outflow, modes_for_all_time
 from hitsim_laws._passage import Passage
 from hitsim_laws._restored import Restored
-from hitsim_laws._series import SeriesLaw
+from hitsim_laws._series import TRUSTED, SeriesLaw, resolved
 
 _SUM_ERROR = 1e-11
 _UNSEEN = 1e-200
@@ -146,6 +147,17 @@ class CanonicalLaw(Restored, SeriesLaw):
         return 0.0 if is_descent(way) else decay(way)
 
     # The series
+
+    def _on_one_side(self, quantity: str, t: Array, side: int) -> Array:
+        if quantity == "sf" or not _parabola.has_parabolas(way := self.passages[side]):
+            return super()._on_one_side(quantity, t, side)
+        out = np.full((2, len(t)), np.inf)
+        with suppress(NotImplementedError):
+            out = super()._on_one_side(quantity, t, side)
+        if len(index := np.flatnonzero(out[1] > TRUSTED[quantity])):
+            found = resolved(*_parabola.log_hits(way, t[index], quantity == "cdf"))
+            out[:, index] = np.where(found[1] <= out[1, index], found, out[:, index])
+        return out
 
     def _log_series(self, t: Array, side: int, integrated: bool) -> tuple[Array, Array]:
         return log_outflow(self._modes, side * self.orientation, t, integrated)

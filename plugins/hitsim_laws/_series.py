@@ -13,12 +13,13 @@ _BLOCK = 512
 """The times that are summed at once, to stay in the cache."""
 FADED = -700.0
 """NumPy's exp is slow where it underflows."""
-_TRUSTED = {"pdf": 1e-8, "cdf": 1e-11, "sf": 1e-11}
+TRUSTED = {"pdf": 1e-8, "cdf": 1e-11, "sf": 1e-11}
 """Beyond these relative errors a series leaves a value to the contours, which sampling needs to be finer."""
 _CHANCE_ERROR = 4 * EPS
 """The error of the log of a chance, for each unit of its size."""
 _UNRESOLVED = 1e-4
 """A series whose relative error seems larger may be wrong altogether."""
+_UNKNOWN = np.array([[0.0], [np.inf]])
 
 
 class SeriesLaw(Law):
@@ -31,7 +32,7 @@ class SeriesLaw(Law):
     def _hits(self, quantity: str, t: Array, side: Values) -> tuple[Array, Values]:
         logs, errors = self._log_hits(quantity, t, side)
         values, most = np.exp(logs), np.exp(logs + errors)
-        return values, np.where((errors <= _TRUSTED[quantity]) | (most == 0), most * errors, np.inf)
+        return values, np.where((errors <= TRUSTED[quantity]) | (most == 0), most * errors, np.inf)
 
     def _log_hits(self, quantity: str, t: Array, side: Values) -> tuple[Array, Values]:
         if quantity == "survival":
@@ -39,13 +40,22 @@ class SeriesLaw(Law):
         out = np.array([np.full(len(t), -np.inf), np.zeros(len(t))])
         for each in filter(self._can_hit, (-1, 1)):
             if len(index := np.flatnonzero(np.broadcast_to(side == each, len(t)))):
-                logs, errors = self._log_series(t[index], each, quantity != "pdf")
-                resolved = errors <= _UNRESOLVED + _UNRESOLVED**2 * np.abs(logs)
-                if quantity == "cdf":
-                    logs, errors = _before(self._log_chance(each), logs, errors)
-                resolved &= np.isfinite(logs) & (errors < np.inf)
-                out[:, index] = np.where(resolved, [logs, errors], [[0.0], [np.inf]])
+                out[:, index] = self._on_one_side(quantity, t[index], each)
         return out[0], out[1]
+
+    def _on_one_side(self, quantity: str, t: Array, side: int) -> Array:
+        """The logs and their errors, in two rows."""
+        logs, errors = resolved(*self._log_series(t, side, quantity != "pdf"))
+        if quantity != "cdf":
+            return np.array([logs, errors])
+        found = np.array(_before(self._log_chance(side), logs, errors))
+        return np.where((errors < np.inf) & np.isfinite(found).all(axis=0), found, _UNKNOWN)
+
+
+def resolved(logs: Array, errors: Array) -> Array:
+    """The logs and their errors in two rows, with an infinite error where they cannot be relied on."""
+    sound = np.isfinite(logs) & (errors <= _UNRESOLVED + _UNRESOLVED**2 * np.abs(logs))
+    return np.where(sound, [logs, errors], _UNKNOWN)
 
 
 def _before(log_chance: float, after: Array, errors: Array) -> tuple[Array, Array]:
