@@ -13,8 +13,8 @@ class Accuracy(NamedTuple):
     """How far the resolutions may differ: by `relative`, or by `floor` of the peak of t times the density.
 
     Attributes:
-        orders: From the smallest. All but the last are for short panels between corners.
-        opening: The order of the first attempt on an `Opening`.
+        orders: From the smallest. All but the last serve short panels between corners, and a faint tail.
+        opening: The order on an `Opening`. With fewer nodes, its two resolutions would share their errors.
     """
 
     orders: tuple[Order, Order, Order]
@@ -25,13 +25,12 @@ class Accuracy(NamedTuple):
 
 STANDARD = Accuracy(
     (Order(12, 9, 12, 4), Order(22, 18, 24, 7), Order(40, 34, 44, 10)),
-    Order(36, 32, 42, 10, lean=0.3),
+    Order(40, 36, 46, 10, lean=0.27, fade=5.0),
     8e-7,
     7e-10,
 )
-PRECISE = Accuracy(
-    (Order(18, 15, 20, 7), Order(30, 26, 40, 10), Order(52, 46, 72, 16)), Order(52, 46, 72, 16), 1e-7, 1e-13
-)
+_FINEST = Order(52, 46, 72, 16)
+PRECISE = Accuracy((Order(18, 15, 20, 7), Order(30, 26, 40, 10), _FINEST), _FINEST, 1e-7, 1e-13)
 
 WIDEST = 2.0
 """The largest width of a span: a factor of 55 in time, so that a barrier is looked at every 1% of it."""
@@ -79,6 +78,7 @@ class Control:
         effort: What the plan expects of `span`, or infinity until it is planned.
         misfit: The most by which a polynomial may miss a barrier and still follow it.
         concessions: How often an error has been put up with.
+        faint: Whether so few survive in a corridor that the rest needs few digits.
     """
 
     def __init__(self, accuracy: Accuracy, end: float) -> None:
@@ -87,15 +87,15 @@ class Control:
         self.misfit, self._missed_by = MISFIT * accuracy.relative, math.inf
         self._orders, self._opening, self._rank = accuracy.orders, accuracy.opening, 0
         self._slack, self._steep = Excess(1.0, 1.0), False
-        self.concessions = 0
+        self.concessions, self.faint = 0, False
         self._failures: list[float] = []
 
     def order(self, at_corner: bool) -> Order:
-        """The order for a span that a corner ends, or does not. Only one between corners may be lower."""
+        """The order for a span that a corner ends, or does not."""
         if isinstance(self.span, Opening):
             return self._opening
         if not (at_corner and self.span.origin):
-            return self._orders[-1]
+            return self._orders[max(self._rank, 1) if self.faint else -1]
         return self._orders[max(self._rank, sum(bool(self.effort > each) for each in EFFORTS))]
 
     def shorten(self, span: Clock, factor: float) -> None:
@@ -103,12 +103,9 @@ class Control:
 
     def raise_order(self, order: Order) -> bool:
         """Go on to the next order, and say whether there is one."""
-        if order == self._orders[-1]:
+        if order not in self._orders[:-1]:
             return False
-        if isinstance(self.span, Opening):
-            self._opening = self._orders[-1]
-        else:
-            self._rank = self._orders.index(order) + 1
+        self._rank = self._orders.index(order) + 1
         return True
 
     def try_steep_start(self, span: Clock) -> bool:

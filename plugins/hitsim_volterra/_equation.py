@@ -10,7 +10,16 @@ import scipy
 
 from hitsim import Array
 from hitsim_volterra._kernel import Lags, Pairs, Targets, kernels, targets
-from hitsim_volterra._rules import Order, OwnPast, Rule, collocation, greatest, identity_blocks, own_past
+from hitsim_volterra._rules import (
+    Order,
+    OwnPast,
+    Rule,
+    collocation,
+    greatest,
+    identity_blocks,
+    own_past,
+    with_fade,
+)
 from hitsim_volterra._setting import Pull, Setting
 from hitsim_volterra._span import Clock, Opening
 from hitsim_volterra._timing import UNIT, own_lags, timetable
@@ -95,7 +104,7 @@ def solve(
         blocks += identity_blocks(order, *signs[own].tolist())
         found[0, row] = _linear_solution(blocks[fine], known[row, :, fine])
         found[1, row, :, : order.coarse] = _linear_solution(blocks[coarse], known[row, :, coarse])
-    return Solved(found, cancelled)
+    return Solved(found @ with_fade(order) if order.fade else found, cancelled)
 
 
 def _own_pairs(when: Lags, barriers: Array, heights: Array, here: Targets, past: OwnPast) -> Pairs:

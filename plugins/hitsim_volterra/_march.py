@@ -24,7 +24,9 @@ FIRST_DECAYS, LATER_DECAYS = 14.0, 42.0
 """By how many factors e a corridor may thin the survivors on a panel: until a tenth have hit, and after.
 Later the bound on the error is mostly an absolute one, which is easier to meet."""
 OPENING_DECAYS = 11.0
-"""The same for an `Opening`, which has fewer terms."""
+"""The same for an `Opening` whose unknown does not fade."""
+FAINT = 3e6
+"""A corridor's tail is faint once the survival and the density are within this many times the floor."""
 MOST_SQUARED_GAPS, MOST_RELAXATIONS = 3.2, 8.0
 """The longest opening, in squared gaps and in times 1 / reversion. A longer one would miss the onset."""
 NEGLIGIBLE = 1e-100
@@ -109,7 +111,9 @@ class March:
 
     def _plan(self, span: Clock, end: float) -> bool:
         """Cut the proposal down to what a panel can hold, and say whether it is whole."""
-        if isinstance(span, Opening):
+        if self._control.order(at_corner=False).fade:
+            decays = None
+        elif isinstance(span, Opening):
             decays = OPENING_DECAYS
         else:
             decays = FIRST_DECAYS if greatest(self.survival) > 0.9 else LATER_DECAYS
@@ -154,7 +158,7 @@ class March:
             return self._solve_for(seen.span, seen.barriers, self.setting.signs, order)
         seen.barriers[np.logical_not(live), 1:] = 0.0
         rows = len(self.setting.drifts) if self.setting.reversion else 1
-        out = Solved(np.zeros((2, rows, len(live), order.fine)), np.zeros((rows, len(live))))
+        out = Solved(np.zeros((2, rows, len(live), order.terms)), np.zeros((rows, len(live))))
         if any(live):
             found = self._solve_for(seen.span, seen.barriers[live], self.setting.signs[live], order)
             out.terms[:, :, live], out.cancelled[:, live] = found
@@ -178,6 +182,7 @@ class March:
         self.survival = self.survival - new.chance.sum(axis=1)
         self.survival_error = self.survival_error + new.chance_error.sum(axis=1)
         left, floor = np.maximum(np.abs(self.survival), new.last_heights()), self.accuracy.floor
+        self._control.faint = len(self.setting.signs) == 2 and greatest(left) < FAINT * floor
         if is_crushed(self.setting, new, before):
             # The density that is left is error, which with reversion grows as long as it is solved for.
             self.over, self.leftover = True, np.abs(self.survival) + self.survival_error

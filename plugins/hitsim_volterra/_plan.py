@@ -27,6 +27,11 @@ MOVE_IN_VIEW = 100.0
 """If one does, the panel is cut to this many times the time of the move."""
 LONG, EARLIEST, EARLY_SPACING = 30.0, 1e-4, 0.01
 """On a first panel longer than that, such a move is looked for from this time on, at every such share."""
+DECAYS_A_SQUARED_GAP, ALL_DECAYS = 12.0, 28.0
+"""With a fade, a corridor may thin the survivors by so many factors e for each squared gap of a panel's
+length, and at most by so many that none are left."""
+SUDDEN_SHARE, SUDDEN_DECAYS = 2.0, 11.0
+"""The sudden part of that thinning may be that multiple of the whole, or that many factors e."""
 _CELL_COUNTS = np.arange(1, PROBES) / SCORE_RANGE**2
 
 
@@ -43,11 +48,12 @@ class Plan(NamedTuple):
     effort: float
 
 
-def plan(setting: Setting, span: Clock, end: float, decays: float) -> Plan:
+def plan(setting: Setting, span: Clock, end: float, decays: float | None) -> Plan:
     """Spare the march most failed attempts, and keep it from stepping over a narrow peak.
 
     Args:
-        decays: By how many factors e a narrow corridor may thin the survivors on the panel.
+        decays: By how many factors e a narrow corridor may thin the survivors on the panel. None for a first
+            panel whose unknown fades, which has limits of its own.
     """
     times, places = check_times(span, end, PROBES), probes().places[1:]
     heights = setting.heights(times)
@@ -61,10 +67,7 @@ def plan(setting: Setting, span: Clock, end: float, decays: float) -> Plan:
     # This is the square of the score's whole travel if that is spread evenly, and more if it is not.
     effort = steps.cumsum(axis=1).max(axis=0) * _CELL_COUNTS
     if len(heights) == 2:
-        rates = (np.pi**2 / 4 / decays) / np.maximum(heights[1] - heights[0], 0.0) ** 2
-        effort += ((rates[1:] + rates[:-1]) * (times[1:] - times[:-1])).cumsum() ** 2
-        # A thinning that comes all at the end is as hard to follow as one at half that rate throughout.
-        effort = np.fmax.accumulate(np.fmax(effort, (rates[1:] * (times[1:] - span.start)) ** 2))
+        effort = _with_thinning(effort, times, heights[1] - heights[0], setting.gap, decays)
     effort = np.sqrt(np.fmin(effort, 1e6))
     share = float(np.interp(1.0, effort, places))
     cell = _first_leap(np.abs(scores), steps > LEAP**2)
@@ -73,6 +76,20 @@ def plan(setting: Setting, span: Clock, end: float, decays: float) -> Plan:
     if places[cell] < LEAP_ZOOM:
         return Plan(places[cell + 2] * 1.5, math.inf)
     return Plan(min(share, places[cell - 2]), math.inf)
+
+
+def _with_thinning(effort: Array, times: Array, widths: Array, gap: float, decays: float | None) -> Array:
+    """The squared effort up to each probe but the first, with that of following a corridor's survivors."""
+    half_rates, later = (np.pi**2 / 4) / np.square(np.maximum(widths, 0.0)), times[1:]
+    whole = ((half_rates[1:] + half_rates[:-1]) * (later - times[:-1])).cumsum()
+    # A thinning that comes all at the end is as hard to follow as one at half that rate throughout.
+    sudden = half_rates[1:] * (later - times[0])
+    if decays is None:
+        gradual = whole / np.minimum(later * (DECAYS_A_SQUARED_GAP / gap / gap), ALL_DECAYS)
+        thinning = np.square(np.fmax(gradual, sudden / np.maximum(SUDDEN_SHARE * whole, SUDDEN_DECAYS)))
+    else:
+        thinning = np.fmax(effort + np.square(whole / decays), np.square(sudden / decays))
+    return np.fmax.accumulate(np.fmax(effort, thinning))
 
 
 def _early_move(setting: Setting, times: Array, heights: Array) -> float | None:

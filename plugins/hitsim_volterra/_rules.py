@@ -19,6 +19,8 @@ _QUARTER_TURNS = np.arange(PROBES + 1) * np.pi / (4 * CELLS)
 CELL_ERRORS = 1e-14 + 2 * _QUARTER_TURNS**CELL_POWERS / factorial(CELL_POWERS)
 """How far a power series of that length is from each Chebyshev polynomial, in the cell between two probes."""
 MAX_TERMS = 56
+FADE_TERMS = 8
+"""A fade lengthens a series by this many terms. Later ones are far below its own last terms."""
 TAIL_SHARE = 0.1
 """The last part of a panel, in which the nodes that later panels see crowd towards the end."""
 
@@ -31,6 +33,8 @@ class Order(NamedTuple):
         nodes: The quadrature nodes on a panel, for a kernel that is not stiff.
         per_level: Further nodes for each factor e by which the nodes must crowd towards an end.
         lean: Moves nodes towards the start of a panel, where the first hits set in abruptly.
+        fade: The unknown is the series times exp(-fade x**4) at the place x. So its error is smallest at
+            the end of a panel, where the bound is an absolute one.
     """
 
     fine: int
@@ -38,6 +42,15 @@ class Order(NamedTuple):
     nodes: int
     per_level: int
     lean: float = 0.15
+    fade: float = 0.0
+
+    @property
+    def terms(self) -> int:
+        """The Chebyshev terms of a solution, with those that the fade adds."""
+        return self.fine + FADE_TERMS * bool(self.fade)
+
+    def fading(self, x: Array) -> Array:
+        return np.exp(-self.fade * x**4)
 
     @property
     def parts(self) -> tuple[slice, slice]:
@@ -61,7 +74,7 @@ class OwnPast(NamedTuple):
 
     Attributes:
         steps, middles: The distance and the middle between a place and each node of its rule.
-        polynomials: On the axes (place, node, term).
+        polynomials: With any fade, on the axes (place, node, term).
         rises: A row for each polynomial, of its value at the place less that at the node.
     """
 
@@ -150,13 +163,22 @@ def own_past(order: Order, level: int) -> OwnPast:
     rises[1] = step
     for n in range(2, order.fine):
         rises[n] = 2 * (x * rises[n - 1] + step * values[n - 1]) - rises[n - 2]
-    return OwnPast(weights, steps, here - steps / 2, values.T.reshape(*steps.shape, -1).copy(), rises)
+    faded = values.T.reshape(*steps.shape, -1) * order.fading(here - steps)[..., None]
+    return OwnPast(weights, steps, here - steps / 2, np.ascontiguousarray(faded), rises)
 
 
 @cache
 def identity_blocks(order: Order, *signs: int) -> Array:
     """The unknowns' own values, signed, on the axes (place, its barrier and the unknown's, term)."""
-    return collocation(order).polynomials.T[:, None] * np.diag(signs).reshape(-1, 1)
+    places, values, _ = collocation(order)
+    return (values * order.fading(places)).T[:, None] * np.diag(signs).reshape(-1, 1)
+
+
+@cache
+def with_fade(order: Order) -> Array:
+    """Takes the unknowns to the Chebyshev coefficients of the solution, from the right."""
+    grid = probes()
+    return (grid.polynomials[: order.fine] * order.fading(grid.places)) @ grid.transform[:, : order.terms]
 
 
 @cache
@@ -189,11 +211,11 @@ def crowded(order: Order, level: int) -> tuple[Rule, Rule]:
     def rule(share: float) -> Rule:
         body, body_weights = gauss(round(share * order.nodes))
         if not level:
-            return Rule(body, body_weights, polynomials(body, order.fine))
+            return Rule(body, body_weights, polynomials(body, order.terms))
         nodes, weights = gauss(round(share * (order.nodes / 5 + crowding * (order.per_level + 2) / 3)))
         tail = distance * np.expm1(crowding * nodes)
         places = np.append((1 - TAIL_SHARE) * body, 1 - tail)
         weights = np.append((1 - TAIL_SHARE) * body_weights, crowding * (distance + tail) * weights)
-        return Rule(places, weights, polynomials(places, order.fine))
+        return Rule(places, weights, polynomials(places, order.terms))
 
     return rule(1.1), rule(0.95)

@@ -308,7 +308,24 @@ def test_an_error_that_grows_in_a_closed_corridor_does_not_keep_it_going():
 @pytest.mark.parametrize("drift", [0.0, 1.0, 2.5])
 def test_one_panel_holds_nearly_all_hits_between_collapsing_bounds(bound, drift):
     (first,) = solved(hs.BrownianMotion(drift), both(bound)).solutions[0].read(lambda m: m.panels, 1e-3)
-    assert first.chance.sum() > 0.99
+    assert first.chance.sum() > 0.9999
+
+
+@pytest.mark.parametrize("drift", [0.0, 1.0])
+@pytest.mark.parametrize("slope", [0.05, 0.15, 0.3, 0.6, 1.2])
+def test_errors_hold_where_the_first_panel_ends(slope, drift):
+    """There the two resolutions are likeliest to err alike. Most of these tails take a lower order."""
+    process, lines = hs.BrownianMotion(drift), hs.Corridor(hs.Line(-1, slope), hs.Line(1, -slope))
+    law, exact = solved(process, both(lambda t: 1 - slope * t)), hs.law(process, lines)
+    t = law.solutions[0].read(lambda march: march.end, 1e-3) * np.linspace(0.9, 1.3, 200)
+    assert_honest(law._hits("pdf", t, 1), exact.pdf(t, 1), 1e-9 / t)
+    assert_honest(law._hits("cdf", t, 1), exact.cdf(t, 1))
+
+
+def test_a_faint_tail_takes_a_lower_order():
+    solution = solved(hs.BrownianMotion(), both(lambda t: 1.2 * np.exp(-t))).solutions[0]
+    first, tail = solution.read(lambda march: march.panels, np.inf)
+    assert tail.solved.terms.shape[-1] < first.solved.terms.shape[-1] / 2
 
 
 def test_an_error_in_the_survival_does_not_keep_a_closed_corridor_going():
