@@ -91,7 +91,7 @@ def panel(survey: Survey, end: float, solved: Solved, live: list[bool], peak: Ar
         # The same holds of what is inherited. It is a share of the terms that cancel, if those are small.
         errors += LEAST_SHARE * np.minimum(aim.floor * solved.cancelled[..., None], peak[:, None] * floors)
     peaks = np.minimum(np.maximum(np.maximum.accumulate(heights.sum(axis=1), axis=-1), peak), 1.0)
-    allowed = peaks[:, None] * floors + (aim.relative * sizes + 4 * rounding[..., None])
+    allowed = np.maximum(peaks[:, None] * floors, aim.relative * sizes) + 4 * rounding[..., None]
 
     weights = free * log_rates(survey.span, survey.times)
     chance, chance_error, series_error = _chance(weights, both, doubt, aim.floor)

@@ -322,6 +322,14 @@ def test_errors_hold_where_the_first_panel_ends(slope, drift):
     assert_honest(law._hits("cdf", t, 1), exact.cdf(t, 1))
 
 
+def test_an_accepted_panel_is_within_the_bound_where_that_turns_from_relative_to_absolute():
+    t = np.linspace(0.5, 2.5, 1000)
+    for bound in np.linspace(1.0, 1.1, 21):
+        law = solved(hs.BrownianMotion(1.6), both(lambda t, a=bound: a / (1 + 1.5 * t)))
+        values, errors = law._hits("pdf", t, 1)
+        assert np.all(errors <= np.maximum(1e-6 * values, 1e-9 / t))
+
+
 def test_a_faint_tail_takes_a_lower_order():
     solution = solved(hs.BrownianMotion(), both(lambda t: 1.2 * np.exp(-t))).solutions[0]
     first, tail = solution.read(lambda march: march.panels, np.inf)
