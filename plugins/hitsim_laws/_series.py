@@ -45,11 +45,11 @@ class SeriesLaw(Law):
 
     def _on_one_side(self, quantity: str, t: Array, side: int) -> Array:
         """The logs and their errors, in two rows."""
-        logs, errors = resolved(*self._log_series(t, side, quantity != "pdf"))
+        series = resolved(*self._log_series(t, side, quantity != "pdf"))
         if quantity != "cdf":
-            return np.array([logs, errors])
-        found = np.array(_before(self._log_chance(side), logs, errors))
-        return np.where((errors < np.inf) & np.isfinite(found).all(axis=0), found, _UNKNOWN)
+            return series
+        found = np.array(_before(self._log_chance(side), *series))
+        return np.where((series[1] < np.inf) & np.isfinite(found).all(axis=0), found, _UNKNOWN)
 
 
 def resolved(logs: Array, errors: Array) -> Array:

@@ -9,7 +9,7 @@ from __future__ import annotations
 from functools import cache
 
 import numpy as np
-from numpy.polynomial import Polynomial
+from numpy.polynomial.polynomial import Polynomial, polyvander
 
 from hitsim import Array
 from hitsim_laws._elementwise import FORMULA_ERROR
@@ -40,8 +40,8 @@ def _by_wkb(places: Array, p: Array) -> tuple[Array, Array]:
     """For a large `p`. The solution that rises with x is exp(size + phase), and the other has -phase."""
     x, square = places[:, None], p * p - 1
     q = np.sqrt(x * x + square)
-    terms = (_corrections() @ _powers((x / q).ravel(), 3 * _ORDERS).view(float)).view(complex)
-    terms = terms.reshape(-1, *q.shape) * _powers(1 / square, _ORDERS)[1:, None]
+    terms = (_corrections() @ polyvander((x / q).ravel(), 3 * _ORDERS).T.view(float)).view(complex)
+    terms = terms.reshape(-1, *q.shape) * polyvander(1 / square, _ORDERS).T[1:, None]
     phase = (x * q + square * np.arcsinh(x / np.sqrt(square))) / 2 + terms[::2].sum(axis=0)
     size = terms[1::2].sum(axis=0) - np.log(q) / 2
     doubts = np.abs(terms[-2:]).sum(axis=0) + FORMULA_ERROR * np.abs(phase)
@@ -69,12 +69,6 @@ def _by_kummer(places: Array, p: Array) -> tuple[Array, Array]:
     values = odd[:2] - mix * even[:2]
     errors = (odd_doubt[:2] + np.abs(mix) * even_doubt[:2] + mix_error * np.abs(even[:2])) / np.abs(values)
     return np.log(values[1] / values[0]) + (squares[0] - squares[1]) / 2, errors.sum(axis=0)
-
-
-def _powers(values: Array, highest: int) -> Array:
-    powers = np.empty((highest + 1, len(values)), complex)
-    powers[0], powers[1:] = 1.0, values
-    return powers.cumprod(axis=0)
 
 
 @cache
