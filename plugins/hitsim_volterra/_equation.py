@@ -102,8 +102,8 @@ def solve(
         kernel = kernel[:, 0] + kernel[:, 1] if mirrored else kernel.reshape(-1, *past.steps.shape)
         blocks = kernel.transpose(1, 0, 2) @ past.polynomials
         blocks += identity_blocks(order, *signs[own].tolist())
-        found[0, row] = _linear_solution(blocks[fine], known[row, :, fine])
-        found[1, row, :, : order.coarse] = _linear_solution(blocks[coarse], known[row, :, coarse])
+        found[0, row] = linear_solution(blocks[fine], known[row, :, fine])
+        found[1, row, :, : order.coarse] = linear_solution(blocks[coarse], known[row, :, coarse])
     return Solved(found @ with_fade(order) if order.fade else found, cancelled)
 
 
@@ -128,7 +128,7 @@ def _are_mirrored(hits: Sources) -> bool:
     )
 
 
-def _linear_solution(blocks: Array, known: Array) -> Array:
+def linear_solution(blocks: Array, known: Array) -> Array:
     """LAPACK is called directly, and on the transpose, as any wrapper would double the cost."""
     matrix = blocks[..., : known.shape[1]].reshape(known.size, known.size)
     factors, pivots, _ = scipy.linalg.lapack.dgetrf(matrix.T, overwrite_a=True)

@@ -117,12 +117,17 @@ def kernels(pull: Pull, here: Targets, pairs: Pairs) -> Iterable[Array]:
     """For each solved set, t F q times the weights, on the axes of `moves`. Each overwrites the last."""
     if pull.reversion:
         return _reverting(pull, here, pairs)
-    bridge, fluxes = pairs.when.bridge(), pairs.moves
-    scores = here.heights[:, None, :, None] * bridge.target_sharpness - pairs.heights * bridge.sharpness
-    fluxes *= bridge.paces
-    fluxes -= here.slopes[:, None, :, None]
-    fluxes *= bridge.weights
-    return (_bell(scores, fluxes),)
+    heights, slopes = here.heights[:, None, :, None], here.slopes[:, None, :, None]
+    return (bridge_kernel(pairs.when.bridge(), heights, slopes, pairs.heights, pairs.moves),)
+
+
+def bridge_kernel(bridge: Bridge, heights: Array, slopes: Array, sources: Array, moves: Array) -> Array:
+    """The kernel without reversion, from the heights `sources` to targets. It is written over `moves`."""
+    scores = heights * bridge.target_sharpness - sources * bridge.sharpness
+    moves *= bridge.paces
+    moves -= slopes
+    moves *= bridge.weights
+    return _bell(scores, moves)
 
 
 def _reverting(pull: Pull, here: Targets, pairs: Pairs) -> Iterator[Array]:

@@ -59,7 +59,7 @@ def plan(setting: Setting, span: Clock, end: float, decays: float | None) -> Pla
     heights = setting.heights(times)
     if math.isnan(greatest(heights)):
         return Plan(math.nan, math.inf)
-    if not span.start and (moved := _early_move(setting, times, heights)) is not None:
+    if not span.start and (moved := early_move(setting, times, heights)) is not None:
         return Plan(span.places(MOVE_IN_VIEW * moved), math.inf)
     scores = setting.scores(times, heights).reshape(-1, PROBES)
     clipped = np.maximum(np.minimum(scores, FLAT_SCORE), -FLAT_SCORE)
@@ -92,7 +92,7 @@ def _with_thinning(effort: Array, times: Array, widths: Array, gap: float, decay
     return np.fmax.accumulate(np.fmax(effort, thinning))
 
 
-def _early_move(setting: Setting, times: Array, heights: Array) -> float | None:
+def early_move(setting: Setting, times: Array, heights: Array) -> float | None:
     """When a barrier first moves far, if that is too early on a first panel for its probes to follow.
 
     The panel's length comes from the gap. A barrier that starts far away may do anything meanwhile.

@@ -11,7 +11,7 @@ from hitsim import Array, Values, pick
 from hitsim_volterra._control import STANDARD
 from hitsim_volterra._march import March
 from hitsim_volterra._panel import Panel
-from hitsim_volterra._rules import CELL_ERRORS, CELL_POWERS, CELLS, cell_powers, crowded, greatest, probes
+from hitsim_volterra._rules import CELL_ERRORS, CELLS, cell_powers, crowded, greatest, power_series, probes
 from hitsim_volterra._setting import Setting
 
 LEAST_ERROR = 3e-8
@@ -125,12 +125,7 @@ def _in_cells(table: Array, rows: Values, cells: Array) -> Array:
 
 def _series(table: Array, rows: Values, cells: Array, offsets: Array) -> Array:
     """Series in a table of `cell_powers`, at a cost for each value that their length does not affect."""
-    powers = _in_cells(table, rows, cells).T
-    values = powers[0].copy()
-    for number in range(1, CELL_POWERS):
-        values *= offsets
-        values += powers[number]
-    return values
+    return power_series(_in_cells(table, rows, cells), offsets)
 
 
 def _ratios(setting: Setting, panel: Panel, points: Points) -> tuple[Array, Array, Array]:

@@ -15,6 +15,8 @@ PROBES = 97
 """The Chebyshev points at which a panel is judged and its density is integrated."""
 CELLS = PROBES - 1
 CELL_POWERS = 8
+CELL_OFFSETS = np.cos(np.pi * (np.arange(CELL_POWERS) + 0.5) / CELL_POWERS) / 2 + 0.5
+"""The places in a cell through which its power series is fitted."""
 _QUARTER_TURNS = np.arange(PROBES + 1) * np.pi / (4 * CELLS)
 CELL_ERRORS = 1e-14 + 2 * _QUARTER_TURNS**CELL_POWERS / factorial(CELL_POWERS)
 """How far a power series of that length is from each Chebyshev polynomial, in the cell between two probes."""
@@ -187,16 +189,26 @@ def _cell_matrix() -> Array:
 
     Its columns are the powers of each cell in turn, from the highest. The variable goes from 0 to 1.
     """
-    offsets = np.cos(np.pi * (np.arange(CELL_POWERS) + 0.5) / CELL_POWERS) / 2 + 0.5
-    angles = np.pi / CELLS * (np.arange(CELLS)[:, None] + offsets)
+    angles = np.pi / CELLS * (np.arange(CELLS)[:, None] + CELL_OFFSETS)
     values = polynomials(np.sin(angles / 2) ** 2, PROBES + 1).reshape(-1, CELLS, CELL_POWERS)
-    return np.linalg.solve(np.vander(offsets), values.reshape(-1, CELL_POWERS).T).T.reshape(PROBES + 1, -1)
+    powers = np.linalg.solve(np.vander(CELL_OFFSETS), values.reshape(-1, CELL_POWERS).T)
+    return powers.T.reshape(PROBES + 1, -1)
 
 
 def cell_powers(coefficients: Array) -> Array:
     """Chebyshev series as power series, on the axes (series, cell, power)."""
     terms = coefficients.shape[-1]
     return (coefficients.reshape(-1, 1, terms) @ _cell_matrix()[:terms]).reshape(-1, CELLS, CELL_POWERS)
+
+
+def power_series(powers: Array, offsets: Array) -> Array:
+    """For each offset, the series in its row of `powers`, which runs from the highest."""
+    powers = powers.T
+    values = powers[0].copy()
+    for number in range(1, CELL_POWERS):
+        values *= offsets
+        values += powers[number]
+    return values
 
 
 @cache

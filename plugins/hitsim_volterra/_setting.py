@@ -89,6 +89,14 @@ class Setting:
 
     def heights(self, t: Array) -> Array:
         """The barriers at the flat times `t`, one a row. A barrier that raises there is NaN."""
+        return _within_far(self.levels(t))
+
+    def own_heights(self, t: Array, numbers: Values) -> Array:
+        """At each time, the barrier of that number."""
+        return _within_far(self.own_levels(t, numbers))
+
+    def levels(self, t: Array) -> Array:
+        """`heights`, but infinite where a barrier is out of the process's range."""
         positions = np.empty((len(self.barriers), len(t)))
         for row, barrier in enumerate(self.barriers):
             try:
@@ -96,17 +104,17 @@ class Setting:
             except (ArithmeticError, ValueError, TypeError, LookupError):
                 # A panel may reach past the last time that the user cares for. `Corners` quotes the error.
                 positions[row] = np.nan
-        return self._heights(positions)
+        return self._from_start(positions)
 
-    def own_heights(self, t: Array, numbers: Values) -> Array:
-        """At each time, the barrier of that number."""
+    def own_levels(self, t: Array, numbers: Values) -> Array:
+        """`own_heights`, likewise."""
         if not isinstance(numbers, np.ndarray):
-            return self._heights(self.barriers[numbers].at(t))
-        return self._heights(np.where(numbers, self.barriers[1].at(t), self.barriers[0].at(t)))
+            return self._from_start(self.barriers[numbers].at(t))
+        return self._from_start(np.where(numbers, self.barriers[1].at(t), self.barriers[0].at(t)))
 
-    def _heights(self, positions: Values) -> Array:
+    def _from_start(self, positions: Values) -> Array:
         levels = self.coordinate.level(positions)
-        return np.maximum(np.minimum(levels - self.start if self.start else levels, FAR), -FAR)
+        return levels - self.start if self.start else levels
 
     def overflows(self, t: float) -> bool:
         """Whether a barrier is near the end of floating point at `t`, as an exponential is in the end."""
@@ -137,6 +145,10 @@ class Setting:
         lost = np.expm1(np.minimum(-self.reversion * t, REPELLED))
         reach = lost * (-1 / self.reversion)
         return reach, reach * (2 + lost)
+
+
+def _within_far(levels: Array) -> Array:
+    return np.maximum(np.minimum(levels, FAR), -FAR)
 
 
 def _is_still(barrier: Barrier) -> bool:

@@ -9,8 +9,6 @@ import numpy as np
 
 from hitsim import Array, Values
 
-LEAD = 0.22
-"""The place before which the time of an `Opening` goes as x, and after which as its square."""
 ROOT_WIDTH = 1.1
 """On a wider span from time 0, the quadrature would miss the onset of the hits."""
 _LARGEST_ANGLE = 710.0
@@ -75,22 +73,26 @@ class Span(NamedTuple):
 
 
 class Opening(NamedTuple):
-    """The times from 0 to `end`, in proportion to x (x + LEAD). It has the methods of a `Span`.
+    """The times from 0 to `end`, in proportion to x (x + lead). It has the methods of a `Span`.
 
     Against a barrier that is smooth at time 0, it needs fewer terms than a `Span` does.
+
+    Attributes:
+        lead: The place before which the time goes as x, and after which as its square.
     """
 
     end: float
+    lead: float = 0.22
 
     @property
     def start(self) -> float:
         return 0.0
 
     def times(self, x: Values) -> Values:
-        return self.end / (1 + LEAD) * x * (x + LEAD)
+        return self.end / (1 + self.lead) * x * (x + self.lead)
 
     def rates(self, x: Array) -> Array:
-        return self.end / (1 + LEAD) * (2 * x + LEAD)
+        return self.end / (1 + self.lead) * (2 * x + self.lead)
 
     def rates_at(self, t: Array) -> Array:
         return self.rates(self.places(t))
@@ -99,14 +101,14 @@ class Opening(NamedTuple):
         return self.rates(x) * step
 
     def places(self, t: Values) -> Values:
-        product = t * ((1 + LEAD) / self.end)
-        return product / (np.sqrt(product + LEAD * LEAD / 4) + LEAD / 2)
+        product = t * ((1 + self.lead) / self.end)
+        return product / (np.sqrt(product + self.lead * self.lead / 4) + self.lead / 2)
 
     def until(self, t: float) -> Opening:
-        return Opening(t)
+        return Opening(t, self.lead)
 
     def scaled(self, factor: float) -> Opening:
-        return Opening(self.times(factor))
+        return self.until(self.times(factor))
 
     def rooted(self) -> Span:
         """The `Span` of the same times."""

@@ -1,7 +1,7 @@
 """The times at which a panel is looked at and solved.
 
-Most densities are read from an `Opening` alone. Its times are the same for every problem, in units of its
-end, so they are worked out once.
+The times of a march's `Opening` are the same for every problem, in units of its end, so they are worked out
+once.
 """
 
 from __future__ import annotations
@@ -41,7 +41,7 @@ class Timetable(NamedTuple):
 
 def checks(span: Clock) -> Checks:
     """They are evenly spaced; on a first panel, in the fourth root of the time, to cover many decades."""
-    return _checks(UNIT if type(span) is Opening else None if span.start else _ROOTED_UNIT)
+    return first_checks(UNIT if type(span) is Opening else None if span.start else _ROOTED_UNIT)
 
 
 def check_times(span: Clock, end: float, count: int | None = None) -> Array:
@@ -66,7 +66,8 @@ def own_lags(span: Clock, order: Order, level: int) -> Lags:
 
 
 @cache
-def _checks(first: Clock | None) -> Checks:
+def first_checks(first: Clock | None) -> Checks:
+    """The `checks` of a first panel that ends at time 1, or with None those of any later one."""
     even = (np.arange(CHECKS) + 0.5) / CHECKS
     places = np.append(probes().places, even if first is None else first.places(even**4))
     return Checks(places, polynomials(places, MAX_TERMS))
