@@ -17,6 +17,7 @@ from hitsim_volterra._corners import Corners
 from hitsim_volterra._march import March
 from hitsim_volterra._reading import Points
 from hitsim_volterra._setting import Setting
+from hitsim_volterra._shortcut.densities import Shortcut
 from hitsim_volterra._solution import Solution
 
 TOGETHER = {False: 256, True: 8}
@@ -54,7 +55,8 @@ class IntegralEquationLaw(Law):
         drifts, ranks = np.unique(setting.drifts, return_inverse=True)
         size = TOGETHER[bool(setting.reversion)]
         runs = (drifts[start : start + size] for start in range(0, len(drifts), size))
-        solutions = tuple(Solution(attrs.evolve(setting, drifts=each)) for each in runs)
+        shortcut = Shortcut()
+        solutions = tuple(Solution(attrs.evolve(setting, drifts=each), shortcut) for each in runs)
         return cls(problem, solutions, ranks, sides)
 
     def __repr__(self) -> str:

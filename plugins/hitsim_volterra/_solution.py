@@ -14,6 +14,7 @@ from hitsim_volterra._march import March
 from hitsim_volterra._reading import Points, chances_after, chances_by, density_parts
 from hitsim_volterra._rules import greatest
 from hitsim_volterra._setting import Setting
+from hitsim_volterra._shortcut.densities import Shortcut
 
 T = TypeVar("T")
 LOG_ERROR = 5e-5
@@ -25,8 +26,8 @@ UNDERFLOW = 1e-300
 class Solution:
     """Threads may share one. A pickle holds the setting alone."""
 
-    def __init__(self, setting: Setting) -> None:
-        self.setting = setting
+    def __init__(self, setting: Setting, shortcut: Shortcut | None = None) -> None:
+        self.setting, self._shortcut = setting, shortcut or Shortcut()
         self._marches: dict[Accuracy, March] = {}
         self._lock = threading.RLock()
 
@@ -75,7 +76,8 @@ class Solution:
         return logs, errors
 
     def _density(self, points: Points, accuracy: Accuracy) -> tuple[Array, Array, Array]:
-        return self.read(lambda march: density_parts(march, points), greatest(points.t), accuracy)
+        found = self._shortcut.density_parts(self.setting, points) if accuracy is STANDARD else None
+        return found or self.read(lambda march: density_parts(march, points), greatest(points.t), accuracy)
 
     def _logs(self, quantity: str, points: Points, accuracy: Accuracy) -> tuple[Array, Array]:
         """A value that is lost in its error gives the log of that error, with an error of 1."""

@@ -1,4 +1,7 @@
-"""The integral equation against exact laws. Its own hooks are asked, so that no backup can cover for it."""
+"""The integral equation against exact laws.
+
+Its own hooks are asked, and the shortcut is off, so that nothing can cover for the march.
+"""
 
 import math
 import pickle
@@ -11,15 +14,21 @@ from scipy import integrate, stats
 
 import hitsim as hs
 from hitsim_volterra._law import IntegralEquationLaw
+from hitsim_volterra._shortcut.densities import Shortcut
 from images import Images
 
-pytestmark = pytest.mark.usefixtures("quiet")
+pytestmark = pytest.mark.usefixtures("quiet", "no_shortcut")
 
 
 @pytest.fixture
 def quiet():
     with np.errstate(all="ignore"):
         yield
+
+
+@pytest.fixture
+def no_shortcut(monkeypatch):
+    monkeypatch.setattr(Shortcut, "density_parts", lambda *_: None)
 
 
 def solved(process, boundary):
