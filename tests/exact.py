@@ -44,6 +44,17 @@ def ou_solutions(kappa, theta, sigma, rate):
     return lambda x: falling(2 * theta - x), falling
 
 
+def ou_kummer_solutions(kappa, theta, sigma, rate):
+    """The odd and the even solution about theta, for a kappa of either sign and a complex rate."""
+    kappa, theta, sigma = (mp.mpf(float(each)) for each in (kappa, theta, sigma))
+
+    def odd(x):
+        y = (x - theta) / sigma
+        return y * mp.hyp1f1(rate / (2 * kappa) + 0.5, 1.5, kappa * y * y)
+
+    return odd, lambda x: mp.hyp1f1(rate / (2 * kappa), 0.5, kappa * ((x - theta) / sigma) ** 2)
+
+
 def cir_solutions(kappa, theta, sigma, rate):
     a, b, scale = mp.mpf(rate) / kappa, 2 * mp.mpf(kappa) * theta / sigma**2, 2 * kappa / sigma**2
 

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import hitsim as hs
-from exact import assert_mean, brownian_solutions, cir_solutions, deviation
+from exact import assert_mean, brownian_solutions, cir_solutions, deviation, ou_kummer_solutions
 from hitsim import CEV, CIR, Bessel, BrownianMotion, Corridor, Level, Reflecting
 from hitsim import OrnsteinUhlenbeck as OU
 
@@ -125,13 +125,7 @@ def solutions(process, rate):
     if isinstance(process, BrownianMotion):
         return brownian_solutions(mp.mpf(float(process.drift)), float(process.sigma), rate)
     if isinstance(process, OU):
-        k, theta, sigma = map(float, (process.kappa, process.theta, process.sigma))
-        return (
-            lambda x: (
-                (x - theta) * mp.hyp1f1(rate / (2 * k) + 0.5, 1.5, k * (mp.mpf(x - theta) / sigma) ** 2)
-            ),
-            lambda x: mp.hyp1f1(rate / (2 * k), 0.5, k * (mp.mpf(x - theta) / sigma) ** 2),
-        )
+        return ou_kummer_solutions(process.kappa, process.theta, process.sigma, rate)
     half, k = mp.mpf(process.dim) / 2, mp.mpf(process.reversion)
     return (
         lambda y: mp.mpf(y) ** (2 - 2 * half) * mp.hyp1f1(rate / (2 * k) + 1 - half, 2 - half, k * y * y),

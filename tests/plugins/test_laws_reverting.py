@@ -7,6 +7,7 @@ from numpy import inf
 from numpy.testing import assert_allclose
 
 import hitsim as hs
+from exact import ou_kummer_solutions
 from hitsim import Corridor, Level, Reflecting
 from hitsim import OrnsteinUhlenbeck as OU
 from hitsim_laws import _parabola
@@ -20,17 +21,13 @@ def by_parabolas(law, t, side=1, integrated=False):
 
 def exact_logs(process, wall, target, t):
     """The logs of the pdf and the cdf, by Talbot's method on Kummer's functions."""
-    k, theta, sigma, x0 = map(mp.mpf, (process.kappa, process.theta, process.sigma, process.x0))
     known = {}
-
-    def solutions(s, x):
-        y = (x - theta) / sigma
-        return mp.hyp1f1(s / (2 * k), 0.5, k * y * y), y * mp.hyp1f1(s / (2 * k) + 0.5, 1.5, k * y * y)
 
     def transform(s):
         if s not in known:
-            (a, b), *ends = (solutions(s, x) for x in (wall, x0, target))
-            start, end = (b * even - a * odd for even, odd in ends)
+            odd, even = ou_kummer_solutions(process.kappa, process.theta, process.sigma, s)
+            a, b = even(wall), odd(wall)
+            start, end = (b * even(x) - a * odd(x) for x in (float(process.x0), target))
             known[s] = start / end
         return known[s]
 
