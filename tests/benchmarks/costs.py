@@ -149,9 +149,10 @@ def compiled_rows():
 def law_rows(repeats=40):
     """Each call follows a burst of other work, as it does in a program, and so finds the caches cold."""
 
-    def collapsing(bound, rate):
-        curves = (hs.Curve(lambda t, a=a: a * np.exp(-rate * t)) for a in (-bound, bound))
-        law, t = hs.law(hs.BrownianMotion(1.0), hs.Corridor(*curves)), np.linspace(0.01, 2.5, 250)
+    def collapsing(bound, fall, start=0.0):
+        curves = (hs.Curve(lambda t, a=a: a * np.exp(-fall(t))) for a in (-bound, bound))
+        law = hs.law(hs.BrownianMotion(1.0, 1.0, start), hs.Corridor(*curves))
+        t = np.linspace(0.01, 2.5, 250)
         return law.pdf(t, side=1), law.pdf(t, side=-1)
 
     def leaky(bound):
@@ -159,8 +160,10 @@ def law_rows(repeats=40):
         return law.pdf(np.linspace(0.1, 0.95, 500), side=1)
 
     jobs = {
-        "Densities between collapsing curves, on one panel": partial(collapsing, 1.5, 0.5),
-        "  into the right tail, on two": partial(collapsing, 1.2, 1.0),
+        "Densities between collapsing curves": partial(collapsing, 1.5, lambda t: t / 2),
+        "  from a start off their centre": partial(collapsing, 1.5, lambda t: t / 2, 0.3),
+        "  past the last survivors": partial(collapsing, 1.2, lambda t: t),
+        "  Weibull bounds of shape 1.5": partial(collapsing, 1.5, lambda t: (t / 2) ** 1.5),
         "Densities of a leaky corridor": partial(leaky, 1.0),
         "  into the left tail, down to 1e-14": partial(leaky, 2.5),
     }
