@@ -78,18 +78,24 @@ def plan(setting: Setting, span: Clock, end: float, decays: float | None) -> Pla
     return Plan(min(share, places[cell - 2]), math.inf)
 
 
+def thinning(times: Array, widths: Array) -> tuple[Array, Array]:
+    """At each time but the first, the least rate at which a corridor thins the survivors, and by how many
+    factors e it has done so."""
+    rates = (np.pi**2 / 2) / np.square(np.maximum(widths, 0.0))
+    return rates[1:], np.add.accumulate((rates[1:] + rates[:-1]) * (times[1:] - times[:-1])) / 2
+
+
 def _with_thinning(effort: Array, times: Array, widths: Array, gap: float, decays: float | None) -> Array:
     """The squared effort up to each probe but the first, with that of following a corridor's survivors."""
-    half_rates, later = (np.pi**2 / 4) / np.square(np.maximum(widths, 0.0)), times[1:]
-    whole = ((half_rates[1:] + half_rates[:-1]) * (later - times[:-1])).cumsum()
+    (rates, whole), later = thinning(times, widths), times[1:]
     # A thinning that comes all at the end is as hard to follow as one at half that rate throughout.
-    sudden = half_rates[1:] * (later - times[0])
+    sudden = rates * (later - times[0]) / 2
     if decays is None:
         gradual = whole / np.minimum(later * (DECAYS_A_SQUARED_GAP / gap / gap), ALL_DECAYS)
-        thinning = np.square(np.fmax(gradual, sudden / np.maximum(SUDDEN_SHARE * whole, SUDDEN_DECAYS)))
+        needed = np.square(np.fmax(gradual, sudden / np.maximum(SUDDEN_SHARE * whole, SUDDEN_DECAYS)))
     else:
-        thinning = np.fmax(effort + np.square(whole / decays), np.square(sudden / decays))
-    return np.fmax.accumulate(np.fmax(effort, thinning))
+        needed = np.fmax(effort + np.square(whole / decays), np.square(sudden / decays))
+    return np.fmax.accumulate(np.fmax(effort, needed))
 
 
 def early_move(setting: Setting, times: Array, heights: Array) -> float | None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hitsim import Array
-from hitsim_volterra._plan import LONG, early_move
+from hitsim_volterra._plan import LONG, early_move, thinning
 from hitsim_volterra._rules import MAX_TERMS, PROBES, greatest
 from hitsim_volterra._setting import Setting
 from hitsim_volterra._shortcut.tables import looks
@@ -23,6 +23,7 @@ FEWEST_DECAYS, DECAYS, MOST_DECAYS = 26.5, 28.5, 30.5
 """Whatever the drift, no survivors count once a corridor has thinned them by the first of these many factors
 e. A panel with more than the last is cut to the second."""
 CUTS = 3
+"""A cut that is made from few probes may miss, and is then made again, up to this many times."""
 FURTHEST = 8.0
 """A barrier may move by this many times the root of the panel's length. One that moves much further can give
 the kernel a peak that falls between the nodes of both resolutions."""
@@ -56,17 +57,11 @@ def view(setting: Setting, end: float) -> View | None:
         squeeze = np.pi**2 / 2 * end / narrowest / narrowest if narrowest > 0 else math.inf
         if squeeze < FEWEST_DECAYS:
             return _fit(setting, span, times, heights, squeeze, False)
-        decays = _decays(times[:PROBES], -closing[:PROBES])
+        _, decays = thinning(times[:PROBES], -closing[:PROBES])
         if not decays.item(-1) > MOST_DECAYS:
             return _fit(setting, span, times, heights, squeeze, decays.item(-1) > FEWEST_DECAYS)
         end = _time_of(DECAYS, times, decays)
     return None
-
-
-def _decays(times: Array, widths: Array) -> Array:
-    """By how many factors e a corridor thins the survivors up to each time but the first."""
-    half_rates = (np.pi**2 / 4) / np.square(np.maximum(widths, 0.0))
-    return np.add.accumulate((half_rates[1:] + half_rates[:-1]) * (times[1:] - times[:-1]))
 
 
 def _time_of(wanted: float, times: Array, decays: Array) -> float:
