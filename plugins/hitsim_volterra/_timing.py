@@ -1,7 +1,6 @@
 """The times at which a panel is looked at and solved.
 
-The times of a march's `Opening` are the same for every problem, in units of its end, so they are worked out
-once.
+The times of an `Opening` are the same for every problem, in units of its end, so they are worked out once.
 """
 
 from __future__ import annotations
@@ -41,19 +40,19 @@ class Timetable(NamedTuple):
 
 def checks(span: Clock) -> Checks:
     """They are evenly spaced; on a first panel, in the fourth root of the time, to cover many decades."""
-    return first_checks(UNIT if type(span) is Opening else None if span.start else _ROOTED_UNIT)
+    return _checks(span.until(1.0) if type(span) is Opening else None if span.start else _ROOTED_UNIT)
 
 
 def check_times(span: Clock, end: float, count: int | None = None) -> Array:
     """The times of the first `count` of the `checks`, kept off time 0 and from rounding past the end."""
     if type(span) is Opening:
-        return end * _unit_check_times()[:count]
+        return end * _unit_check_times(span.lead)[:count]
     return _check_times(span, end, count)
 
 
 def log_rates(span: Clock, times: Array) -> Array:
     """The derivative of the log of the time at the probes, which are at `times`."""
-    return _unit_log_rates() if type(span) is Opening else span.rates(probes().places) / times
+    return _unit_log_rates(span.lead) if type(span) is Opening else span.rates(probes().places) / times
 
 
 def timetable(span: Clock, order: Order) -> Timetable:
@@ -66,8 +65,7 @@ def own_lags(span: Clock, order: Order, level: int) -> Lags:
 
 
 @cache
-def first_checks(first: Clock | None) -> Checks:
-    """The `checks` of a first panel that ends at time 1, or with None those of any later one."""
+def _checks(first: Clock | None) -> Checks:
     even = (np.arange(CHECKS) + 0.5) / CHECKS
     places = np.append(probes().places, even if first is None else first.places(even**4))
     return Checks(places, polynomials(places, MAX_TERMS))
@@ -93,13 +91,13 @@ def _own_lags(span: Clock, order: Order, level: int) -> Lags:
 
 
 @cache
-def _unit_check_times() -> Array:
-    return _check_times(UNIT, 1.0, None)
+def _unit_check_times(lead: float) -> Array:
+    return _check_times(Opening(1.0, lead), 1.0, None)
 
 
 @cache
-def _unit_log_rates() -> Array:
-    return UNIT.rates(probes().places) / _unit_check_times()[:PROBES]
+def _unit_log_rates(lead: float) -> Array:
+    return Opening(1.0, lead).rates(probes().places) / _unit_check_times(lead)[:PROBES]
 
 
 @cache

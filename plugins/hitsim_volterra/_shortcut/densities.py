@@ -77,9 +77,7 @@ def _panel(setting: Setting, rung: int) -> Panel | None:
 
 def _parts(setting: Setting, panel: Panel, points: Points) -> tuple[Array, Array, Array]:
     (t, sets, barriers), (span, found) = points, panel
-    half_lead = _NEARLY_ALL_PIECES * span.lead / 2
-    places = np.sqrt(t * (_NEARLY_ALL_PIECES**2 * (1 + span.lead) / span.end) + half_lead * half_lead)
-    places -= half_lead
+    places = _NEARLY_ALL_PIECES * span.places(t)
     pieces = places.astype(np.intp)
     offsets = places - pieces
     if len(found.errors) > PIECES:

@@ -12,9 +12,9 @@ from hitsim import Array
 from hitsim_volterra._plan import LONG, early_move, thinning
 from hitsim_volterra._rules import MAX_TERMS, PROBES, greatest
 from hitsim_volterra._setting import Setting
-from hitsim_volterra._shortcut.tables import looks
 from hitsim_volterra._span import Opening
 from hitsim_volterra._survey import fitted
+from hitsim_volterra._timing import check_times, checks
 
 LENGTHS, LEADS = (1.0, 2.5, 5.0), (3.0, 1.2, 0.4, 0.22)
 """The `lead` of a panel below, between and above those lengths in squared gaps. On a short one the end needs
@@ -49,7 +49,7 @@ def view(setting: Setting, end: float) -> View | None:
     """The barriers up to `end`, or for as long as there are survivors. None if they are too wild."""
     for _ in range(CUTS + 1):
         span = Opening(end, LEADS[bisect(LENGTHS, end / setting.gap / setting.gap)])
-        heights = setting.levels(times := end * looks(span.lead).times)
+        heights = setting.levels(times := check_times(span, end))
         if len(heights) == 1:
             return _fit(setting, span, times, heights, 0.0, False)
         closing = heights[0] - heights[1]
@@ -78,7 +78,7 @@ def _fit(
     if span.end > LONG and early_move(setting, times, heights) is not None:
         return None
     mirrored = len(heights) == 2 and not np.count_nonzero(heights[0] + heights[1])
-    barriers, at_looks = [], looks(span.lead).polynomials
+    barriers, at_looks = [], checks(span).polynomials
     for row in range(mirrored, len(heights)):
         coefficients, misfit, furthest = fitted(heights[row], at_looks, MAX_TERMS, setting.offset)
         if misfit or not furthest <= FURTHEST * math.sqrt(span.end):

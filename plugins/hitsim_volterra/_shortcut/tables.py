@@ -20,7 +20,7 @@ from hitsim_volterra._rules import (
     with_fade,
 )
 from hitsim_volterra._span import Opening
-from hitsim_volterra._timing import JUST_AFTER, first_checks, own_lags, timetable
+from hitsim_volterra._timing import own_lags, timetable
 
 RELATIVE, FLOOR = 4.9e-7, 4.9e-10
 """The error allowed to a barrier's density is the first of these times it, or the second over the time. They
@@ -30,13 +30,6 @@ PIECES = 100
 _AROUND = np.arange(-6, 6)
 """The probes around a piece, which span a wave of the difference between the resolutions."""
 _NORMAL = (2 * np.pi) ** -0.5
-
-
-class Looks(NamedTuple):
-    """The times at which a barrier is looked at, the probes first, and a row for each polynomial there."""
-
-    times: Array
-    polynomials: Array
 
 
 class Timing(NamedTuple):
@@ -70,14 +63,6 @@ class Reading(NamedTuple):
     at_edges: Array
     powers: Array
     neighbours: Array
-
-
-@cache
-def looks(lead: float) -> Looks:
-    checks = first_checks(span := Opening(1.0, lead))
-    times = np.minimum(span.times(checks.places), 1.0)
-    times[0] = JUST_AFTER * times[1]
-    return Looks(times, checks.polynomials)
 
 
 @cache
